@@ -1,0 +1,1 @@
+"""Fish stock assessment in JAX."""

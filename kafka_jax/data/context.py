@@ -1,0 +1,122 @@
+"""What one call of `read` carries from file to file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from kafka_jax.data.frames import TableError
+from kafka_jax.data.options import ReadOptions, setting
+from kafka_jax.data.quantities import AT_AGE
+from kafka_jax.data.stock import Stock
+from kafka_jax.errors import InputError
+
+_NEEDS = {
+    "encoding": "no text file was read",
+    "separator": "no table in a text file was read",
+    "decimal": "no number is written as text",
+    "sheet": "the data are not one workbook",
+    "year": "no table has that header",
+    "catch": "no table by year has such a column",
+    "indices": "no table by year has such a column",
+    "ignore": "no column, sheet or file has that name",
+    "tables": "there is no such file or sheet",
+    "plus_group": "there is no table at age",
+}
+
+
+def plain(label: object) -> str:
+    """A name as settings are matched to it: in any case, with any spacing."""
+    text = f"{label:.15g}" if isinstance(label, float) else str(label)
+    return " ".join(text.casefold().split())
+
+
+@dataclass
+class Context:
+    """The settings, which of them found a use, the tables found, and what to tell the user."""
+
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    index_timing: dict[str, float] = field(default_factory=dict)
+    index_kind: dict[str, str] = field(default_factory=dict)
+    plus_group: bool | None = None
+    _sources: dict[str, str] = field(default_factory=dict)
+    _used: set[tuple[str, str | None]] = field(default_factory=set)
+
+    def option(self, name: str) -> Any:
+        """A setting's value, to be called where the setting takes effect."""
+        self._used.add((name, None))
+        return getattr(self.options, name)
+
+    def names(self, option: str, *labels: object) -> bool:
+        """Whether a setting names one of these labels of a column, sheet or file."""
+        found = set(map(plain, self._listed(option))) & set(map(plain, labels))
+        self._used.update((option, label) for label in found)
+        return bool(found)
+
+    def add(self, table: str, frame: pd.DataFrame, source: str) -> None:
+        if table in self.tables:
+            example = f'ignore = ["{_short(source)}"]'
+            raise InputError(
+                f"{self._sources[table]} and {source} could both be the {table}. "
+                f"Remove one, or {setting(example)}."
+            )
+        self.tables[table], self._sources[table] = frame, source
+
+    def add_indices(self, frame: pd.DataFrame, source: str) -> None:
+        if "indices" not in self.tables:
+            self.add("indices", frame, source)
+            return
+        earlier = self._sources["indices"]
+        if shared := [name for name in frame.columns if name in self.tables["indices"]]:
+            raise InputError(f"{earlier} and {source} both have an index {shared[0]}. Rename one.")
+        self.tables["indices"] = self.tables["indices"].join(frame, how="outer")
+        self._sources["indices"] = earlier if earlier == source else f"{earlier} and {source}"
+
+    def stock(self, name: str, origin: str) -> Stock:
+        if any(table in self.tables for table in AT_AGE) and self.option("plus_group") is not None:
+            self.plus_group = self.options.plus_group
+        self._refuse_unused_options(origin)
+        metadata = {
+            "name": name,
+            "plus_group": self.plus_group,
+            "index_timing": self.index_timing,
+            "index_kind": self.index_kind,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        try:
+            return Stock.from_tables(self.tables, metadata)
+        except TableError as error:
+            message = f"{self._sources.get(error.table, origin)}: {error}"
+            if not self.tables.keys() & {"catch", "catch_at_age"}:
+                example = setting('tables = { catch_at_age = "..." }')
+                message = " ".join([message, f"Name its file so, or {example}.", *self.warnings])
+            raise InputError(message) from None
+
+    def _listed(self, option: str) -> tuple[str, ...]:
+        value = getattr(self.options, option)
+        if isinstance(value, dict):
+            return tuple(value.values())
+        return (value,) if isinstance(value, str) else value or ()
+
+    def _refuse_unused_options(self, origin: str) -> None:
+        for option, reason in _NEEDS.items():
+            value = getattr(self.options, option)
+            if value is None or (option, None) in self._used:
+                continue
+            listed = [value] if isinstance(value, bool) else self._listed(option)
+            for label in listed:
+                if (option, plain(label)) not in self._used:
+                    raise InputError(
+                        f"{origin}: `{option}` under `[data]` in the model file cannot apply to "
+                        f"{label!r}: {reason}. Correct or remove the setting."
+                    )
+
+
+def _short(source: str) -> str:
+    """The sheet's name, or the file's without its folder."""
+    _, sheet, name = source.rpartition(", sheet ")
+    return name.strip('"') if sheet else source.replace("\\", "/").rpartition("/")[2]

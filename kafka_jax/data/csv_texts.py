@@ -1,0 +1,34 @@
+"""Writes a stock's tables as the standard folder of CSV files."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from kafka_jax.data.quantities import AT_AGE
+
+# Survey names become file names, so what Windows forbids there is written as %2F and the like.
+_UNSAFE_IN_FILE_NAMES = re.compile(r'[<>:"/\\|?*%\x00-\x1f]')
+
+
+def csv_texts(
+    tables: dict[str, pd.DataFrame],
+    plus_group: bool,
+    index_timing: Mapping[str, float],
+    index_kind: Mapping[str, str],
+) -> dict[str, str]:
+    if "index_se" in tables:
+        errors = tables.pop("index_se").dropna(axis="columns", how="all")
+        tables["indices"] = tables["indices"].join(errors.add_suffix("_se"))
+    oldest = next((tables[name].columns[-1] for name in AT_AGE if name in tables), None)
+    for name, table in tables.items():
+        if plus_group and table.columns[-1] == oldest:
+            tables[name] = table.rename(columns={oldest: f"{oldest}+"})
+    if index_timing or index_kind:
+        about = pd.DataFrame({"timing": dict(index_timing), "kind": dict(index_kind)})
+        tables["index_info"] = about.rename_axis("index")
+    return {_file_name(name): table.to_csv(lineterminator="\n") for name, table in tables.items()}
+
+
+def _file_name(table: str) -> str:
+    return _UNSAFE_IN_FILE_NAMES.sub(lambda match: f"%{ord(match[0]):02X}", table) + ".csv"

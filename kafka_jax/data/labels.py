@@ -1,0 +1,58 @@
+"""Years and ages: read from the ways people write them, and written back compactly."""
+
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import NamedTuple
+
+from kafka_jax.data import limits
+
+_YEAR = re.compile(r"(?:x|y)?(\d{1,4}|\d[ ,]\d{3})(?:[.,]0+)? ?(?:г\.?|год)?\*?", re.ASCII)
+_AGE = re.compile(
+    r"(?:ages?|a|x|возраст)?[ _.-]?(\d{1,3})(?:[.,]0+)? ?(\+|_?plus|\.|и старше)?"
+    r" ?(?:years?|yrs?|лет|года?)?(?: ?[(\[][^\d]*[)\]])?",
+    re.ASCII,
+)
+
+
+class Age(NamedTuple):
+    age: int
+    plus: bool
+
+
+def _text(label: object) -> str:
+    if isinstance(label, Real) and not isinstance(label, bool):
+        return f"{float(label):.15g}"
+    return " ".join(label.lower().split()) if isinstance(label, str) else ""
+
+
+def parse_year(label: object) -> int | None:
+    """The year in 1967, "1967.0", "1967 г." or R's "X1967"."""
+    match = _YEAR.fullmatch(_text(label))
+    return int(re.sub("[ ,]", "", match[1])) if match else None
+
+
+def parse_age(label: object) -> Age | None:
+    """The age in 3, "age3", "10+", or R's spellings of the last two, "X3" and "X10."."""
+    text = _text(label)
+    match = _AGE.fullmatch(text)
+    if not match or text.startswith(("-", ".")) or int(match[1]) > limits.OLDEST_AGE:
+        return None
+    return Age(int(match[1]), bool(match[2]) and (match[2] != "." or text[0].isalpha()))
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """[1, 2, 3, 7] as "1-3, 7"."""
+    runs: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def quoted(label: object) -> str:
+    """A cell or header as a message shows it: in quotes, on one line, and not too long."""
+    text = " ".join((f"{label:.15g}" if isinstance(label, float) else str(label)).split())
+    return f'"{text}"' if len(text) <= 70 else f'"{text[:67]}..."'

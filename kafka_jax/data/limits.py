@@ -1,0 +1,10 @@
+"""How much input is accepted: far above any real stock, far below what exhausts a machine."""
+
+FILE_BYTES = 20_000_000
+UNPACKED_BYTES = 100_000_000
+CELLS = 2_000_000
+TABLES = 500
+YEARS = 1000
+LAST_YEAR = 9999
+OLDEST_AGE = 300
+INDICES = 200

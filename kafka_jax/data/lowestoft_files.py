@@ -1,0 +1,235 @@
+"""Parses the two kinds of Lowestoft (VPA) file: a table at age, and a file of surveys."""
+
+import re
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import limits
+from kafka_jax.data.cells import is_missing, is_number, parse_numbers
+from kafka_jax.data.context import Context
+from kafka_jax.data.frames import year_index
+from kafka_jax.data.labels import quoted, spans
+from kafka_jax.data.quantities import impossible_value
+from kafka_jax.errors import InputError
+
+# The layout code says whether values differ by (year, age).
+_LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}
+_MOST_TITLE_LINES = 10
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    words: list[str]
+
+    def values(self) -> list[str]:
+        """The words before any trailing comment."""
+        return list(takewhile(lambda word: is_number(word) or is_missing(word), self.words))
+
+    def integers(self) -> list[int]:
+        whole = takewhile(re.compile(r"-?[0-9]{1,18}(\.0*)?").fullmatch, self.words)
+        return [int(word.partition(".")[0]) for word in whole]
+
+
+class Survey(NamedTuple):
+    name: str
+    timing: float
+    frame: pd.DataFrame  # by age; a negative age is a code for what the survey measures
+
+
+def split_lines(text: str) -> list[Line]:
+    commas_separate = re.search(r"^ *\d{4} *, *\d{4}\b", text[:5000], re.MULTILINE)
+    separator = re.compile(r"\s*,\s*|\s+" if commas_separate else r"\s*;\s*|\s+")
+    lines = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        bare = re.sub(" +", " ", line.partition("#")[0]).strip().rstrip(",;\t ")
+        if bare:
+            lines.append(Line(number, line, separator.split(" ".join(bare.split()))))
+    return lines
+
+
+def table_header(lines: list[Line]) -> int | None:
+    """The position of the line of years, if the lines begin like a table at age."""
+    starts = [line.integers() for line in lines[: _MOST_TITLE_LINES + 4]]
+    for position in range(len(starts) - 2):
+        years, ages, layout = starts[position : position + 3]
+        if _are_years(years) and len(ages) >= 2 and ages[0] < 1000 and layout and layout[0] < 10:
+            return position
+    return None
+
+
+def survey_headers(lines: list[Line]) -> list[int]:
+    """The position of each survey's line of years."""
+    return [
+        position
+        for position in range(1, len(lines) - 2)
+        if _are_years(lines[position].integers())
+        and len(codes := lines[position + 1].values()) >= 4
+        and len(codes[0]) == 1
+        and len(lines[position + 2].integers()) >= 2
+        and (len(lines[position].values()) == 2 or not lines[position - 1].values())
+    ]
+
+
+def parse_table(lines: list[Line], table: str, source: str, context: Context) -> pd.DataFrame:
+    """Years by ages; or one column, if `table` is the total catch."""
+    start = table_header(lines)
+    if start is None:
+        raise InputError(
+            f"{source}: the Lowestoft header is not there. After the title, give four lines: "
+            "two codes; the first and last year; the first and last age; the layout code."
+        )
+    years = _declared(lines[start], "year", source)
+    layout = lines[start + 2].integers()[0]
+    if layout not in _LAYOUTS or (table == "catch" and layout != 5):
+        raise InputError(
+            f"{source}, row {lines[start + 2].number}: layout code {layout} does not suit the "
+            f"{table}. Use 1 (years by ages), 2 (one row for all years), 3 (one value) or "
+            "5 (one column of years, as for the total catch)."
+        )
+    ages = ["catch"] if table == "catch" else _declared(lines[start + 1], "age", source)
+    by_year, by_age = _LAYOUTS[layout]
+    block = _Block(source, table, years if by_year else range(1), len(ages) if by_age else 1)
+    values = _read_block(block, lines[start + 2], lines[start + 3 :], context)
+    values = np.broadcast_to(values, (len(years), len(ages)))
+    return pd.DataFrame(values, year_index(years), list(ages))
+
+
+def parse_surveys(lines: list[Line], source: str, context: Context) -> list[Survey]:
+    starts = survey_headers(lines)
+    if stray := [line for line in lines[: starts[0] - 1 if starts else None][2:] if _is_row(line)]:
+        raise _outside_a_survey(source, stray[0])
+    if len(starts) > limits.INDICES:
+        raise InputError(f"{source}: past the limit of {limits.INDICES} surveys. Use fewer.")
+    if not starts:
+        context.warnings.append(f"{source} holds no survey.")
+    blocks = pairwise([*starts, len(lines) + 1])
+    return [_survey(lines[start - 1 : end - 1], source, context) for start, end in blocks]
+
+
+def _survey(lines: list[Line], source: str, context: Context) -> Survey:
+    if len(lines) < 4:
+        raise _outside_a_survey(source, lines[-1])
+    name = " ".join(lines[0].text.split()).rstrip(",; ").strip('"') or "survey"
+    years = _declared(lines[1], "year", source)
+    at_timing = f"{source}, row {lines[2].number}"
+    start, end = parse_numbers([lines[2].values()[2:4]], lambda *_: at_timing, context)[0]
+    if not (0 <= start <= 1 and 0 <= end <= 1):
+        raise InputError(
+            f"{at_timing}: {name} runs from {start:g} to {end:g}. Give its start and end as "
+            "fractions of the year, from 0 to 1."
+        )
+    code = lines[3].integers()[0]
+    ages = range(code, code + 1) if code < 0 else _declared(lines[3], "age", source)
+    block = _Block(f"{source}, survey {quoted(name)}", "survey", years, len(ages) + 1)
+    values = _read_block(block, lines[3], lines[4:], context)
+    effort, caught = values[:, :1], values[:, 1:]
+    unusable = ~(effort[:, 0] > 0) & (caught > 0).any(axis=1)
+    if unusable.any():
+        without = spans(np.array(years)[unusable])
+        context.warnings.append(f"{block.source}: no effort in {without}; taken as missing.")
+    with np.errstate(over="ignore"):  # Stock refuses what overflows
+        per_effort = caught / np.where(effort > 0, effort, np.nan)
+    # A survey that ends before it starts runs over New Year.
+    timing = (start + end) / 2 if start <= end else (start + end + 1) / 2 % 1
+    return Survey(name, float(timing), pd.DataFrame(per_effort, year_index(years), list(ages)))
+
+
+def _are_years(integers: list[int]) -> bool:
+    return len(integers) >= 2 and max(integers[:2]) >= 1000
+
+
+def _is_row(line: Line) -> bool:
+    return len(line.values()) > 1
+
+
+def _outside_a_survey(source: str, line: Line) -> InputError:
+    return InputError(
+        f"{source}, row {line.number}: these numbers belong to no survey. Begin each survey with "
+        "four lines: its name; first and last year; sex, effort code, start and end; first and "
+        "last age."
+    )
+
+
+def _declared(line: Line, what: str, source: str) -> range:
+    first, last = line.integers()[:2]
+    if what == "year":
+        sound = last <= limits.LAST_YEAR and last - first < limits.YEARS
+        limit = f"{limits.YEARS} years"
+    else:
+        sound, limit = last <= limits.OLDEST_AGE, f"age {limits.OLDEST_AGE}"
+    if not (sound and 0 <= first <= last):
+        raise InputError(
+            f"{source}, row {line.number}: the {what}s are declared as {first} to {last}. "
+            f"Give the first and then the last, within the limit of {limit}."
+        )
+    return range(first, last + 1)
+
+
+class _Block(NamedTuple):
+    """What a header promises."""
+
+    source: str
+    table: str
+    years: range
+    width: int
+
+
+def _read_block(block: _Block, header: Line, lines: list[Line], context: Context) -> np.ndarray:
+    height, width = len(block.years), block.width
+    rows, after = lines[:height], lines[height:]
+    if len(rows) < height:
+        raise InputError(
+            f"{block.source}, row {(rows or [header])[-1].number}: the data end after {len(rows)} "
+            f"rows, but the header declares {height}. Add the rows, or correct the header."
+        )
+    labelled = all(
+        line.words[0] == str(year) and len(line.values()) > width and year > 0
+        for line, year in zip(rows, block.years, strict=True)
+    )
+    if labelled:
+        rows = [line._replace(words=line.words[1:]) for line in rows]
+        context.notes.append(f"{block.source}: the first column holds the years.")
+    for line in rows:
+        if len(line.words) < width:
+            raise InputError(
+                f"{block.source}, row {line.number}: there are {len(line.words)} values, but the "
+                f"header calls for {width}. Fill the row, with -1 for missing, or correct the "
+                "header."
+            )
+
+    def locate(row: int, column: int) -> str:
+        return f"{block.source}, row {rows[row].number}, column {column + 1 + labelled}"
+
+    values = parse_numbers([line.words[:width] for line in rows], locate, context)
+    missing_marks = (-1, -9, -99, -999) if block.table == "survey" else (-1,)
+    values[np.isin(values, missing_marks)] = np.nan
+    if wrong := impossible_value(block.table, values):
+        remedy = wrong[2].replace("leave the cell empty", "write -1")
+        raise InputError(f"{locate(wrong[0], wrong[1])}: {remedy}")
+    _report_surplus(block, rows, after, context)
+    return values
+
+
+def _report_surplus(block: _Block, rows: list[Line], after: list[Line], context: Context) -> None:
+    if wide := [line.number for line in rows if len(line.values()) > block.width]:
+        # Declaring fewer ages than a survey has is the usual way to leave its old ages out.
+        customary = block.table == "survey" and len(wide) == len(rows)
+        (context.notes if customary else context.warnings).append(
+            f"{block.source}: values past the declared ages are not used (rows {spans(wide)})."
+        )
+    extra = [line for line in after if any(map(is_number, line.values()))]
+    if block.table == "survey":
+        # A survey with a broken header would otherwise pass for spare rows of the one before.
+        for title, line in pairwise(after):
+            if not title.values() and _are_years(line.integers()):
+                raise _outside_a_survey(block.source, line)
+    if extra:
+        repeats = len(rows) == 1 and all(line.values() == rows[0].values() for line in extra)
+        (context.notes if repeats else context.warnings).append(
+            f"{block.source}: rows {spans(line.number for line in extra)} are past what the "
+            f"header declares and are not used{' (they repeat the first)' if repeats else ''}."
+        )

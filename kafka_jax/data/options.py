@@ -1,0 +1,64 @@
+"""Settings that settle what a file leaves open: the `[data]` table of a model file."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
+
+TABLE_NAMES = ("catch", "indices", *AT_AGE, "index_info")
+
+
+class ReadOptions(BaseModel):
+    """How to read the data. Every setting is optional, and one that cannot apply is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    encoding: str | None = Field(default=None, description="Of text files, such as windows-1251")
+    separator: Literal[",", ";", "\t", "|", " "] | None = Field(
+        default=None, description="Between the cells of text files"
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
+    sheet: str | None = Field(default=None, description="The one sheet of a workbook to read")
+    year: str | None = Field(default=None, description="The header of the years")
+    catch: str | tuple[str, ...] | None = Field(
+        default=None, description="The catch column, or several to add up"
+    )
+    indices: tuple[str, ...] | dict[str, str] | None = Field(
+        default=None, description="The index columns, or a table of name = column"
+    )
+    ignore: tuple[str, ...] | None = Field(
+        default=None, description="Columns, sheets and files to pass over"
+    )
+    tables: dict[str, str] | None = Field(
+        default=None, description="Which file or sheet is which table, as table = file"
+    )
+    plus_group: bool | None = Field(default=None, description="The oldest age is a plus group")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError("unknown encoding; try utf-8, windows-1251 or windows-1252") from None
+        return encoding
+
+    @field_validator("indices", "ignore", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: object) -> object:
+        return (value,) if isinstance(value, str) else value
+
+    @field_validator("tables")
+    @classmethod
+    def _known_tables(cls, tables: dict[str, str] | None) -> dict[str, str] | None:
+        for name in tables or {}:
+            if name not in (*TABLE_NAMES, "surveys") and not name.startswith(INDEX_AT_AGE):
+                known = ", ".join([*TABLE_NAMES, f"{INDEX_AT_AGE}<name>", "surveys"])
+                raise ValueError(f"there is no table `{name}`; the tables are {known}")
+        return tables
+
+
+def setting(example: str) -> str:
+    """How a message points to a setting."""
+    return f"set `{example}` under `[data]` in the model file"

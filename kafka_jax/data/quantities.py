@@ -1,0 +1,28 @@
+"""The tables a stock can hold, and the values each may take."""
+
+import numpy as np
+
+INDEX_AT_AGE = "index_at_age_"
+INDEX_KINDS = ("numbers", "biomass", "ssb", "eggs")
+
+NUMBERS_AT_AGE = ("catch_at_age", "abundance_at_age")
+PROPORTIONS = ("maturity", "fishing_before_spawning", "mortality_before_spawning")
+BIOLOGY = ("weight_at_age", "catch_weight_at_age", "natural_mortality", *PROPORTIONS)
+AT_AGE = NUMBERS_AT_AGE + BIOLOGY
+
+
+def impossible_value(table: str, values: np.ndarray) -> tuple[int, int, str] | None:
+    """The row and column of the first value that `table` cannot hold, and what to do about it."""
+    too_large = values > 1 if table in PROPORTIONS else np.isinf(values)
+    wrong = np.argwhere(too_large | (values < 0))
+    if not len(wrong):
+        return None
+    row, column = wrong[0]
+    value = values[row, column]
+    if value < 0:
+        problem = "is negative. Correct it, or leave the cell empty if the value is missing."
+    elif table in PROPORTIONS:
+        problem = "is above 1. Give a proportion from 0 to 1, not a percentage."
+    else:
+        problem = "is not a finite number. Correct it, or leave the cell empty."
+    return int(row), int(column), f"{value:g} {problem}"

@@ -1,0 +1,213 @@
+"""Stock: everything known about one fish stock, labelled by year and age, and checked."""
+
+import copy
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import stock_indices
+from kafka_jax.data.csv_texts import csv_texts
+from kafka_jax.data.frames import by_year, consecutive_years, fault
+from kafka_jax.data.labels import spans
+from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
+from kafka_jax.data.stock_ages import tables_at_age
+
+T = TypeVar("T")
+Biology = pd.DataFrame | pd.Series | float | None
+
+
+class _Copied(Generic[T]):
+    """An attribute that hands out copies, since pandas objects cannot be frozen."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, stock: "Stock | None", owner: type) -> T:
+        value: Any = self if stock is None else copy.deepcopy(stock._tables[self.name])
+        return value
+
+
+class Stock:
+    """The data of one stock. Immutable; all numbers are float64, and NaN is missing.
+
+    Each table has the year as its index or as a `year` column, in any order. Tables at age have
+    a column for each age, labelled like 3, "age3" or "10+". A table of biology may also be one
+    row without a year, a Series by age, or one number, which then holds in every catch year.
+    Columns `<index>_se` of `indices` are standard errors on the log scale.
+
+    >>> stock = Stock(catch=pd.Series([12.0, 15.5], index=[2001, 2002]))
+    >>> float(stock.catch.sum())
+    27.5
+    """
+
+    catch = _Copied[pd.Series | None]()
+    indices = _Copied[pd.DataFrame]()
+    index_se = _Copied[pd.DataFrame]()
+    catch_at_age = _Copied[pd.DataFrame | None]()
+    abundance_at_age = _Copied[pd.DataFrame | None]()
+    weight_at_age = _Copied[pd.DataFrame | None]()
+    catch_weight_at_age = _Copied[pd.DataFrame | None]()
+    maturity = _Copied[pd.DataFrame | None]()
+    natural_mortality = _Copied[pd.DataFrame | None]()
+    fishing_before_spawning = _Copied[pd.DataFrame | None]()
+    mortality_before_spawning = _Copied[pd.DataFrame | None]()
+    indices_at_age = _Copied[dict[str, pd.DataFrame]]()
+    index_timing = _Copied[dict[str, float]]()
+    index_kind = _Copied[dict[str, str]]()
+    plus_group: bool
+    name: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _tables: dict[str, Any]
+
+    def __init__(
+        self,
+        *,
+        catch: pd.Series | pd.DataFrame | None = None,
+        indices: pd.DataFrame | pd.Series | None = None,
+        index_se: pd.DataFrame | pd.Series | None = None,
+        catch_at_age: pd.DataFrame | None = None,
+        abundance_at_age: pd.DataFrame | None = None,
+        weight_at_age: Biology = None,
+        catch_weight_at_age: Biology = None,
+        maturity: Biology = None,
+        natural_mortality: Biology = None,
+        fishing_before_spawning: Biology = None,
+        mortality_before_spawning: Biology = None,
+        indices_at_age: Mapping[str, pd.DataFrame] | None = None,
+        index_timing: Mapping[str, float] | None = None,
+        index_kind: Mapping[str, str] | None = None,
+        plus_group: bool | None = None,
+        name: str = "stock",
+        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+    ) -> None:
+        notes, warnings = _sentences(notes), _sentences(warnings)
+        if not isinstance(plus_group, bool | np.bool_ | None):
+            raise fault("plus_group", f"give True or False, not {plus_group!r}.")
+        total_catch = None if catch is None else _total_catch(catch, notes)
+        given_at_age = {
+            "catch_at_age": catch_at_age,
+            "abundance_at_age": abundance_at_age,
+            "weight_at_age": weight_at_age,
+            "catch_weight_at_age": catch_weight_at_age,
+            "maturity": maturity,
+            "natural_mortality": natural_mortality,
+            "fishing_before_spawning": fishing_before_spawning,
+            "mortality_before_spawning": mortality_before_spawning,
+        }
+        at_age = tables_at_age(given_at_age, total_catch, warnings)
+        oldest = next((int(table.frame.columns[-1]) for table in at_age.values()), None)
+        if plus_group is None:
+            plus_group = any(
+                plus and frame.columns[-1] == oldest for frame, plus in at_age.values()
+            )
+        values, errors = stock_indices.aggregated_indices(indices, index_se, warnings)
+        surveys = stock_indices.indices_by_age(
+            indices_at_age, oldest if plus_group else None, warnings
+        )
+        names = stock_indices.index_names(values.columns.tolist(), surveys)
+        tables = {
+            "catch": total_catch,
+            "indices": values,
+            "index_se": errors,
+            **{table: at_age[table].frame if table in at_age else None for table in AT_AGE},
+            "indices_at_age": surveys,
+            "index_timing": stock_indices.index_timings(index_timing, names, warnings),
+            "index_kind": stock_indices.index_kinds(index_kind, names, warnings),
+        }
+        vars(self).update(
+            _tables=tables,
+            plus_group=bool(plus_group),
+            name=str(name),
+            notes=tuple(dict.fromkeys(notes)),
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A Stock is immutable; build a new one to change `{name}`.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        return f"<Stock {self.name!r}: {', '.join(self.to_tables())}>"
+
+    def to_tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that the stock has, by its standard name, with years as rows."""
+        catch = self.catch
+        tables = {} if catch is None else {"catch": catch.to_frame()}
+        for name in ("indices", "index_se", *AT_AGE):
+            if (table := getattr(self, name)) is not None and not table.empty:
+                tables[name] = table
+        return tables | {INDEX_AT_AGE + name: table for name, table in self.indices_at_age.items()}
+
+    def metadata(self) -> dict[str, Any]:
+        """All that `to_tables` leaves out, ready for JSON."""
+        return {
+            "name": self.name,
+            "plus_group": self.plus_group,
+            "index_timing": self.index_timing,
+            "index_kind": self.index_kind,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_tables(
+        cls, tables: Mapping[str, pd.DataFrame], metadata: Mapping[str, Any]
+    ) -> "Stock":
+        """The inverse of `to_tables` and `metadata`."""
+        arguments: dict[str, Any] = {"indices_at_age": {}}
+        for name, table in tables.items():
+            if name.startswith(INDEX_AT_AGE):
+                arguments["indices_at_age"][name.removeprefix(INDEX_AT_AGE)] = table
+            elif name in ("catch", "indices", "index_se", *AT_AGE):
+                arguments[name] = table
+            else:
+                raise fault(name, "a Stock has no such table. Use the names of `to_tables`.")
+        known = ("name", "plus_group", "index_timing", "index_kind", "notes", "warnings")
+        return cls(**arguments, **{key: metadata[key] for key in known if key in metadata})
+
+    def to_csv_texts(self) -> dict[str, str]:
+        """The standard folder of tables, as text by file name, to be written in UTF-8."""
+        return csv_texts(self.to_tables(), self.plus_group, self.index_timing, self.index_kind)
+
+    def fingerprint(self) -> str:
+        """SHA-256 of the numbers and labels, whatever the name, notes and form of the files."""
+        content: dict[str, Any] = {
+            "plus_group": self.plus_group,
+            "index_timing": self.index_timing,
+            "index_kind": self.index_kind,
+        }
+        for name, table in self.to_tables().items():
+            # Only cells with values count, so empty rows and the order of indices do not.
+            years, values = table.index.tolist(), table.to_numpy() + 0.0
+            content[name] = {
+                str(label): [(years[row], column[row]) for row in np.flatnonzero(~np.isnan(column))]
+                for label, column in zip(table.columns, values.T, strict=True)
+            }
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _sentences(given: Iterable[str]) -> list[str]:
+    return [given] if isinstance(given, str) else [str(sentence) for sentence in given]
+
+
+def _total_catch(given: object, notes: list[str]) -> pd.Series:
+    if isinstance(given, pd.Series):
+        given = given.rename("catch")
+    frame = by_year("catch", given)
+    if frame.shape[1] != 1:
+        raise fault("catch", f"there are {frame.shape[1]} columns of values. Give one, the total.")
+    known = np.flatnonzero(~np.isnan(frame.to_numpy()))
+    if not len(known):
+        raise fault("catch", "there are no values. Give the catch of each year.")
+    trimmed = frame.iloc[known[0] : known[-1] + 1]
+    if outside := set(frame.index) - set(trimmed.index):
+        notes.append(f"There is no catch for {spans(outside)}; the series leaves those years out.")
+    return consecutive_years(trimmed).iloc[:, 0].rename("catch")

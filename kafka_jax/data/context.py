@@ -1,6 +1,8 @@
 """What one call of `read` carries from file to file."""
 
+import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -75,17 +77,19 @@ class Context:
         self.tables["indices"] = self.tables["indices"].join(frame, how="outer")
         self._sources["indices"] = earlier if earlier == source else f"{earlier} and {source}"
 
-    def stock(self, name: str, origin: str) -> Stock:
+    def stock(self, name: str, origin: str, folder: Path) -> Stock:
         if any(table in self.tables for table in AT_AGE) and self.option("plus_group") is not None:
             self.plus_group = self.options.plus_group
         self._refuse_unused_options(origin)
+        # Notes travel with saved fits, where this machine's folders mean nothing.
+        prefix = re.compile(r"(?<!\S)" + re.escape(str(folder / "_")[:-1]))
         metadata = {
             "name": name,
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
-            "notes": self.notes,
-            "warnings": self.warnings,
+            "notes": [prefix.sub("", note) for note in self.notes],
+            "warnings": [prefix.sub("", warning) for warning in self.warnings],
         }
         try:
             return Stock.from_tables(self.tables, metadata)

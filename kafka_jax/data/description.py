@@ -75,7 +75,7 @@ def _index(index: pd.Series, errors: pd.Series) -> list[str]:
 
 
 def _at_age(table: pd.DataFrame, plus: bool) -> list[str]:
-    ages = spans(table.columns) + ("+ (a plus group)" if plus else "")
+    ages = spans(map(int, table.columns)) + ("+ (a plus group)" if plus else "")
     lines = [f"years {spans(table.index)}, ages {ages}", _range(table)]
     values = table.to_numpy()
     for title, marked in (("missing", np.isnan(values)), ("zero", values == 0)):

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context, plain
 from kafka_jax.data.labels import quoted, spans
 from kafka_jax.data.lowestoft_files import (
@@ -49,7 +50,7 @@ def is_data_file(lines: list[Line]) -> bool:
         and (len(lines[start + 2].values()) == 1 or len(lines[start + 1].values()) == 4)
         and len(lines[start + 1].integers()) >= 2
         and lines[start + 1].integers()[0] < 1000
-        and (start > 0 and bool(lines[start - 1].values()) or len(lines[start + 1].values()) == 4)
+        and ((start > 0 and bool(lines[start - 1].values())) or len(lines[start + 1].values()) == 4)
         for start in starts
     )
 
@@ -100,9 +101,13 @@ def tables_from_index(
 
 def table_from_name(path: Path, lines: list[Line] | None = None) -> str | None:
     """The table that a customary name such as `cn.dat` or `cod_canum.txt` stands for."""
+    stem, suffix = path.stem.lower(), path.suffix.lower()[1:]
+    if suffix in ("bak", "old", "orig") or suffix.endswith("~"):
+        return None
     if lines is not None and survey_headers(lines[:20]):
         return "surveys"
-    stem = path.stem.lower()
+    if any(suffix in own for own in _ENDINGS.values()):
+        stem = suffix
     if stem in _ENDINGS:
         return stem
     endings = [(ending, table) for table, own in _ENDINGS.items() for ending in own]
@@ -116,6 +121,64 @@ def table_from_name(path: Path, lines: list[Line] | None = None) -> str | None:
     return None
 
 
+def is_damaged(path: Path, lines: list[Line], among_others: bool) -> bool:
+    """Whether a file that does not begin as it should was still meant as a Lowestoft file."""
+    if path.suffix.lower() in (".csv", ".tsv") or not table_from_name(path):
+        return False
+    customary = any(path.stem.lower() in endings for endings in _ENDINGS.values())
+    headed = any(
+        vocabulary.YEAR.begins(line.text)
+        or vocabulary.AGE.begins(line.text)
+        or "," in line.words[-1]
+        for line in lines[:20]
+    )
+    opens_with_pairs = sum(len(line.integers()) == 2 for line in lines[1:4]) >= 2
+    return not headed and (opens_with_pairs or (customary and among_others))
+
+
+def surveys_beside(index: Path, files: list[Path], context: Context) -> dict[Path, str]:
+    """Classic index files end before the surveys, whose file is then known by its name."""
+    found = [
+        path
+        for path in files
+        if table_from_name(path) == "surveys"
+        and path.suffix.lower() not in (".csv", ".pdf", ".xlsx")
+        and not context.names("ignore", path.name, path.stem)
+    ]
+    if len(found) > 1:
+        example = setting(f'tables = {{ surveys = "{found[0].name}" }}')
+        raise InputError(
+            f"{index} lists no surveys, and {found[0].name} and {found[1].name} could both hold "
+            f"them. To choose, {example}."
+        )
+    return dict.fromkeys(found, "surveys")
+
+
+def read_unlisted(
+    path: Path,
+    lines: list[Line],
+    assigned: str | None,
+    listed: dict[Path, str] | None,
+    context: Context,
+) -> None:
+    """Reads a file that no index file lists, as the settings or its name say."""
+    table = assigned or table_from_name(path, lines)
+    if table is None:
+        example = setting(f'tables = {{ catch_at_age = "{path.name}" }}')
+        context.warnings.append(
+            f"{path} is a Lowestoft file whose name does not say what it holds, and is not used. "
+            f"To use it, {example}, with the right table."
+        )
+    elif assigned or " " in table:
+        read_file(path, lines, table, context)
+    elif table in (context.options.tables or {}):
+        context.notes.append(f"{path} is not used: `tables` names another {table}.")
+    elif listed is not None and (table != "surveys" or table in listed.values()):
+        context.warnings.append(f"{path} is not in the index file and is not used.")
+    else:
+        read_file(path, lines, table, context)
+
+
 def read_file(path: Path, lines: list[Line], tables: str, context: Context) -> None:
     """Adds a file to the stock as each of `tables`, which are joined by `+`."""
     for table in tables.split("+"):
@@ -124,6 +187,8 @@ def read_file(path: Path, lines: list[Line], tables: str, context: Context) -> N
         elif table == "surveys":
             _add_surveys(path, lines, context)
         else:
+            if table in ("indices", "index_info"):
+                raise InputError(f"{path}: a Lowestoft file cannot be `{table}`. Use `surveys`.")
             frame = parse_table(lines, table, str(path), context)
             context.add(table, frame, str(path))
             context.notes.append(f"{path} is the {table}.")
@@ -136,11 +201,13 @@ def read_file(path: Path, lines: list[Line], tables: str, context: Context) -> N
 
 
 def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
+    names: set[str] = set()
     for title, timing, frame in parse_surveys(lines, str(path), context):
         name, copies = title, 1
-        while name in context.index_timing:
+        while name in names:
             copies += 1
             name = f"{title} ({copies})"
+        names.add(name)
         first_age = int(frame.columns[0])
         if context.names("ignore", name):
             context.notes.append(f"{path}: survey {quoted(name)} is ignored, as set.")
@@ -156,6 +223,6 @@ def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
             meaning = "spawning biomass"
         else:
             context.add(INDEX_AT_AGE + name, frame, str(path))
-            meaning = f"ages {spans(frame.columns)}"
+            meaning = f"ages {spans(map(int, frame.columns))}"
         context.index_timing[name] = timing
         context.notes.append(f"{path}: {quoted(name)} is an index of {meaning}, per unit effort.")

@@ -42,7 +42,7 @@ def tables_at_age(
 
 def _numbers_at_age(name: str, given: object) -> AgeFrame:
     frame, plus = by_year_and_age(name, given)
-    ages = frame.columns.tolist()
+    ages = list(map(int, frame.columns))
     if skipped := set(range(ages[0], ages[-1])) - set(ages):
         raise fault(name, f"age {spans(skipped)} is skipped. Add it, with zeros if there was none.")
     if pd.isna(frame.to_numpy()).all():
@@ -53,7 +53,7 @@ def _numbers_at_age(name: str, given: object) -> AgeFrame:
 def _match_ages(
     name: str, table: AgeFrame, leader_name: str, leader: AgeFrame, warnings: list[str]
 ) -> None:
-    ages, needed = table.frame.columns.tolist(), leader.frame.columns.tolist()
+    ages, needed = list(map(int, table.frame.columns)), list(map(int, leader.frame.columns))
     if lacking := set(needed) - set(ages):
         raise fault(
             name,

@@ -1,0 +1,224 @@
+"""Cuts a Table out of a Grid, setting aside titles, comments, totals and row numbers."""
+
+import re
+
+from kafka_jax.data import limits, vocabulary
+from kafka_jax.data.cells import Cell, is_missing, is_number
+from kafka_jax.data.context import Context
+from kafka_jax.data.grid import Grid, Row, cell_text
+from kafka_jax.data.header import Headed, find_header
+from kafka_jax.data.labels import parse_year, quoted, spans
+from kafka_jax.data.options import setting
+from kafka_jax.data.table import Column, Table
+from kafka_jax.errors import InputError
+
+
+def find_table(grid: Grid, context: Context) -> Table:
+    table = Table(grid.source, grid.names, [], False, [], None, [])
+    headed = find_header(grid, _without_comments(grid.rows, table), context)
+    _set_titles_aside(headed.titles, table)
+    if not grid.keeps_empty_cells:
+        _refuse_short_rows(headed, table)
+    if headed.across:
+        headed, column_numbers = _turned(headed, table)
+    else:
+        width = max(len(row.cells) for row in [headed.header, *headed.body])
+        column_numbers = list(range(1, width + 1))
+    body = _data_rows(headed, column_numbers, table)
+    table.row_numbers = [row.number for row in body]
+    for at, number in enumerate(column_numbers):
+        column = Column(number, cell_text(headed.header.at(at)), [row.at(at) for row in body])
+        if at == headed.year_column:
+            table.years = _years(column, table)
+        elif _holds_data(column, at < (headed.year_column or 0), table, context):
+            table.columns.append(column)
+    return table
+
+
+def _without_comments(rows: list[Row], table: Table) -> list[Row]:
+    kept, comments = [], []
+    for row in rows:
+        first = row.filled()[0]
+        if not cell_text(first).startswith(("#", "//")) or is_missing(first):
+            kept.append(row)
+            continue
+        cells = [cell_text(cell).lstrip("# ") for cell in row.cells]
+        named = [cell for cell in cells if cell]
+        if len(named) > 1 and vocabulary.YEAR.is_all_of(named[0]):
+            kept.append(Row(row.number, list(cells)))  # NumPy writes the header as a comment
+        else:
+            comments.append(row.number)
+    if comments:
+        table.notes.append(f"{table.source}: comments are passed over (row {spans(comments)}).")
+    return kept
+
+
+def _set_titles_aside(titles: list[Row], table: Table) -> None:
+    table.titles = [row.text() for row in titles]
+    for row in titles:
+        is_data = sum(map(is_number, row.cells)) > max(1, len(row.filled()) / 2)
+        (table.warnings if is_data else table.notes).append(
+            f"{table.source}: row {row.number}, {quoted(row.text())}, lies above the header and "
+            "is passed over."
+        )
+
+
+def _refuse_short_rows(headed: Headed, table: Table) -> None:
+    width = len(headed.header.cells)
+    for row in headed.body:
+        is_data = sum(map(is_number, row.cells)) > len(row.cells) / 2
+        if is_data and len(row.cells) != width and not _is_summary(row.cells[0]):
+            raise InputError(
+                f"{table.source}, row {row.number}: there are {len(row.cells)} cells under "
+                f"{width} headers. Where spaces separate the cells, write NA for a missing "
+                "value, and put no space inside a header or a number."
+            )
+
+
+def _turned(headed: Headed, table: Table) -> tuple[Headed, list[int]]:
+    """The same table with its years down, and the file's row number for each new column."""
+    table.across = True
+    header = headed.header
+    first = next(at for at, cell in enumerate(header.cells) if (parse_year(cell) or 0) >= 1000)
+    if first == 0:
+        raise InputError(
+            f"{table.source}, row {header.number}: years run across, but the rows have no labels. "
+            "Add a first column that names each row or gives its age."
+        )
+    series = []
+    for row in headed.body:
+        values = [cell for cell in row.cells[first:] if cell != ""]
+        remark = vocabulary.REMARK.begins(row.filled()[0])
+        has_values = any(is_number(cell) or is_missing(cell) for cell in values)
+        if not remark and (has_values or is_number(row.filled()[0])):
+            series.append(row)
+        else:
+            _note_remark(f"row {row.number}", row, table)
+    label_columns = [at for at in range(first) if any(row.at(at) != "" for row in series)]
+    if len(label_columns) > 1 and vocabulary.heads_row_numbers(header.at(label_columns[0])):
+        numbered = all(is_number(row.at(label_columns[0])) for row in series)
+        label_columns = label_columns[numbered:]
+    labels: list[Cell] = ["year"]
+    for row in series:
+        name, *rest = [cell_text(row.at(at)) for at in label_columns if row.at(at) != ""] or [""]
+        labels.append(f"{name} ({', '.join(rest)})" if rest else name)
+    rows = [header, *series]
+    width = max(len(row.cells) for row in rows)
+    body = [Row(at + 1, [row.at(at) for row in rows]) for at in range(first, width)]
+    turned = Headed([], Row(first, labels), [row for row in body if row.filled()], 0)
+    return turned, [row.number for row in rows]
+
+
+def _is_summary(cell: Cell) -> bool:
+    return vocabulary.TOTAL.begins(cell) or vocabulary.SUMMARY.begins(cell)
+
+
+def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[Row]:
+    at, line = headed.year_column, "column" if table.across else "row"
+    is_data = [
+        parse_year(row.at(at)) is not None if at is not None else _is_data_for_all_years(row)
+        for row in headed.body
+    ]
+    kept = [row for row, keep in zip(headed.body, is_data, strict=True) if keep]
+    if not kept:
+        raise InputError(
+            f"{table.source}: there are no data under the header in row {headed.header.number}. "
+            "Give a row for each year, with the year written like 1967."
+        )
+    for row, keep in zip(headed.body, is_data, strict=True):
+        if keep:
+            continue
+        where, first = f"{line} {row.number}", row.filled()[0]
+        label = first if at is None or row.at(at) == "" else row.at(at)
+        is_last = row.number > kept[-1].number
+        if _is_summary(label) or (is_last and _adds_up(row, kept)):
+            table.notes.append(f"{table.source}: {where} is a total or a mean, and is passed over.")
+        elif row.cells == headed.header.cells:
+            table.notes.append(f"{table.source}: {where} repeats the header.")
+        elif vocabulary.REMARK.begins(first) or not any(map(is_number, row.cells)):
+            _note_remark(where, row, table)
+        elif at is None or (is_last and re.match(r"[*\W]*[^\W\d]{2,}\W+\w", cell_text(label))):
+            table.warnings.append(f"{table.source}: {where}, {quoted(row.text())}, is not used.")
+        else:
+            crossing = f"{'row' if table.across else 'column'} {column_numbers[at]}"
+            found = "the year is empty" if row.at(at) == "" else f"{quoted(label)} is not a year"
+            raise InputError(
+                f"{table.source}, {where}, {crossing}: {found}. Write the year like 1967, or "
+                f"remove the {line}."
+            )
+    return kept
+
+
+def _is_data_for_all_years(row: Row) -> bool:
+    first = row.filled()[0]
+    return len(row.filled()) > 1 and not (_is_summary(first) or vocabulary.REMARK.begins(first))
+
+
+def _adds_up(row: Row, above: list[Row]) -> bool:
+    """Whether a row with no label holds the sums of the rows above."""
+
+    def number(cell: Cell) -> float:
+        return 0.0 if is_missing(cell) else float(cell_text(cell).replace(",", "."))
+
+    if row.number > above[-1].number + 3 or len(above) < 2:
+        return False
+    try:
+        return all(
+            abs(sum(number(other.at(at)) for other in above) - number(cell)) < 1e-3 * number(cell)
+            for at, cell in enumerate(row.cells)
+            if cell != ""
+        )
+    except ValueError:
+        return False
+
+
+def _note_remark(where: str, row: Row, table: Table) -> None:
+    table.notes.append(f"{table.source}: {where}, {quoted(row.text())}, is passed over as a note.")
+
+
+def _years(column: Column, table: Table) -> list[int]:
+    years = [parse_year(cell) or 0 for cell in column.cells]
+    middle = sorted(years)[len(years) // 2]
+    for row, year in enumerate(years):
+        if abs(year - middle) >= limits.YEARS:
+            raise InputError(
+                f"{table.locate(row, column)}: year {year} is past the limit of {limits.YEARS} "
+                "years from the others. Correct it."
+            )
+    table.notes.append(table.explain(column, f"holds the years, {min(years)}-{max(years)}"))
+    return years
+
+
+def _holds_data(column: Column, before_years: bool, table: Table, context: Context) -> bool:
+    if not column.header and all(map(is_missing, column.cells)):
+        return False
+    if column.header and context.names("ignore", column.header):
+        table.notes.append(table.explain(column, "is ignored, as set"))
+    elif before_years and _numbers_rows(column):
+        table.notes.append(table.explain(column, "numbers the rows, and is passed over"))
+    elif vocabulary.REMARK.is_all_of(column.header) or (not column.header and column.is_text()):
+        table.notes.append(table.explain(column, "holds remarks, and is passed over"))
+    elif not column.header and table.years is None and len(column.cells) == 1:
+        table.warnings.append(table.explain(column, "has no header and is not used"))
+    elif not column.header:
+        row = next(row for row, cell in enumerate(column.cells) if is_number(cell))
+        raise InputError(
+            f"{table.locate(row, column)}: {quoted(column.cells[row])} has no header. Name it or "
+            "remove it. If commas serve both as decimal marks and between cells, save the file "
+            "with semicolons between cells."
+        )
+    elif vocabulary.YEAR.is_all_of(column.header) and not all(map(is_missing, column.cells)):
+        example = setting(f'ignore = ["{column.header}"]')
+        raise InputError(
+            f"{table.source}, {table.name_of(column)}: a second set of years begins here. Give "
+            f"each table a file or sheet of its own, or {example}."
+        )
+    else:
+        return not vocabulary.YEAR.is_all_of(column.header)
+    return False
+
+
+def _numbers_rows(column: Column) -> bool:
+    texts = [cell_text(cell) for cell in column.cells]
+    counts = all(re.fullmatch(r"\d+\.?", text) for text in texts) and len(set(texts)) == len(texts)
+    return counts and vocabulary.heads_row_numbers(column.header)

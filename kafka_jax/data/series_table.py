@@ -1,0 +1,193 @@
+"""Reads a table by year: which columns are catch, indices and errors, and which are neither."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import vocabulary
+from kafka_jax.data.catch_columns import adds_up, is_catch, total_catch
+from kafka_jax.data.context import Context, plain
+from kafka_jax.data.labels import quoted
+from kafka_jax.data.options import setting
+from kafka_jax.data.series import Series, series_values, split_series
+from kafka_jax.data.table import Table
+from kafka_jax.errors import InputError
+
+_ERROR_WORDS = f"{vocabulary.STANDARD_ERROR.pattern.pattern}|{vocabulary.VARIATION.pattern.pattern}"
+_ERROR_OF = re.compile(rf"(?:(.+?) )?(?:{_ERROR_WORDS})|(?:{_ERROR_WORDS}) (.+)")
+
+
+def has_known_columns(table: Table, context: Context) -> bool:
+    """Whether the headers alone show a table of catch or indices."""
+    return any(
+        is_catch(column.header)
+        or vocabulary.INDEX.within(column.header)
+        or context.names("catch", column.header)
+        or context.names("indices", column.header)
+        for column in table.columns
+    )
+
+
+def read_series_table(table: Table, role: str | None, context: Context) -> None:
+    """`role` is "catch" or "indices" where the table's name says so."""
+    series = split_series(table, context)
+    _refuse_repeated_names(series, table)
+    owners = _owners_of_errors(series, context)
+    measured = [one for one in series if one.name not in owners]
+    fleets = role == "catch" and not any(is_catch(one.name) for one in measured)
+    meanings = {one.name: _meaning(one, fleets, table, context) for one in measured}
+    if not any(meaning == "catch" for meaning in meanings.values()):
+        _leave_totals_out(measured, meanings, fleets, table, context)
+    for one in series:
+        if one.name in owners and meanings.get(owners[one.name]) == "index":
+            meanings[one.name] = "error"
+        elif one.name in owners:
+            _not_used(one, "gives errors for no index in use", table, context)
+
+    used = [one for one in series if meanings.get(one.name)]
+    values = {str(column.name): column for column in series_values(table, used, context)}
+    _find_parts_of_catch(values, meanings, context)
+    catches, indices = [], {}
+    for one in used:
+        meaning = meanings[one.name]
+        if meaning in ("catch", "total"):
+            catches.append(values[one.name])
+            explanation = "is catch"
+        elif meaning == "part":
+            explanation = "is a part of the catch, and is not used on its own"
+        elif meaning == "index":
+            name = _index_name(one.name, context)
+            indices[name] = values[one.name]
+            explanation = f"is the index {name}"
+        else:
+            name = _index_name(owners[one.name], context)
+            if f"{name}_se" in indices:
+                example = setting(f'ignore = ["{one.column.header}"]')
+                raise InputError(
+                    f"{table.source}, {one.place}: {name} has errors twice; {example}."
+                )
+            indices[f"{name}_se"], explanation = _log_errors(values[one.name], name)
+        context.notes.append(f"{table.source}: {one.place} {explanation}.")
+    if catches:
+        catch = total_catch(catches, table.source, context)
+        context.add("catch", catch.to_frame("catch"), table.source)
+    if indices:
+        context.add_indices(pd.DataFrame(indices), table.source)
+
+
+def _meaning(one: Series, fleets: bool, table: Table, context: Context) -> str | None:
+    """ "catch", "total", "index", or None for a series that is not used."""
+    options, name, header = context.options, one.name, one.column.header
+    if context.names("ignore", name):
+        context.notes.append(f"{table.source}: {one.place} is ignored, as set.")
+        return None
+    if context.names("catch", name, header):
+        return "catch"
+    if context.names("indices", name, header):
+        return "index"
+    is_index = vocabulary.INDEX.within(name) or vocabulary.INDEX.within(header)
+    if not is_index and vocabulary.NOT_AN_INDEX.within(name):
+        example = setting(f'indices = ["{name}"]')
+        reason = f"is taken for effort or the like (if it is an index, {example})"
+        return _not_used(one, reason, table, context)
+    if not is_index and (is_catch(name) or fleets):
+        meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "catch"
+    elif not is_index and one.column.is_text():
+        return _not_used(one, "holds text", table, context)
+    else:
+        meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "index"
+    option = "indices" if meaning == "index" else "catch"
+    if getattr(options, option) is not None:
+        context.notes.append(f"{table.source}: {one.place} is not used: `{option}` omits it.")
+        return None
+    return meaning
+
+
+def _leave_totals_out(
+    series: list[Series],
+    meanings: dict[str, str | None],
+    keep: bool,
+    table: Table,
+    context: Context,
+) -> None:
+    for one in series:
+        if meanings[one.name] == "total" and not keep:
+            example = setting(f'catch = "{one.name}"')
+            reason = f"is a total (if it is the catch, {example})"
+            meanings[one.name] = _not_used(one, reason, table, context)
+
+
+def _not_used(one: Series, reason: str, table: Table, context: Context) -> str | None:
+    context.warnings.append(f"{table.source}: {one.place} {reason} and is not used.")
+    return None
+
+
+def _find_parts_of_catch(
+    values: dict[str, pd.Series], meanings: dict[str, str | None], context: Context
+) -> None:
+    """Columns named only by fleet would pass for indices, but for adding up to the catch."""
+    unnamed = [
+        name
+        for name in values
+        if meanings[name] == "index"
+        and not vocabulary.INDEX.within(name)
+        and context.options.indices is None
+    ]
+    totals = [values[name] for name in values if meanings[name] in ("catch", "total")]
+    if any(adds_up(total, [values[name] for name in unnamed]) for total in totals):
+        meanings.update(dict.fromkeys(unnamed, "part"))
+
+
+def _owners_of_errors(series: list[Series], context: Context) -> dict[str, str]:
+    """For each series of standard errors or CVs, the name of the series it belongs to."""
+    by_words = {vocabulary.without_units(one.name): one.name for one in series}
+    by_words |= {vocabulary.words(one.name): one.name for one in series}
+    names = {one.name for one in series}
+    owners: dict[str, str] = {}
+    previous = ""
+    for one in series:
+        texts = (vocabulary.words(one.name), vocabulary.without_units(one.name))
+        matches = [match for text in texts if (match := _ERROR_OF.fullmatch(text))]
+        subjects = [match[1] or match[2] or "" for match in matches]
+        known = [by_words[subject] for subject in subjects if subject and subject in by_words]
+        if context.names("indices", one.name):
+            previous = one.name
+        elif one.name.endswith("_se") and one.name[:-3] in names:
+            owners[one.name] = one.name[:-3]
+        elif known and known[0] != one.name:
+            owners[one.name] = known[0]
+        elif "" in subjects:
+            owners[one.name] = previous
+        elif matches:
+            owners[one.name] = ""
+        else:
+            previous = one.name
+    return owners
+
+
+def _log_errors(given: pd.Series, index: str) -> tuple[pd.Series, str]:
+    header = str(given.name)
+    if not vocabulary.VARIATION.within(header) or header.endswith("_se"):
+        return given, f"is the standard error of {index}, on the log scale"
+    with np.errstate(over="ignore"):  # Stock refuses what overflows
+        errors = np.sqrt(np.log1p((given.to_numpy() / (100 if "%" in header else 1)) ** 2))
+    return pd.Series(errors, given.index), f"is the CV of {index}, turned into a log-scale error"
+
+
+def _index_name(header: str, context: Context) -> str:
+    named = context.options.indices
+    renamed = {plain(old): new for new, old in named.items()} if isinstance(named, dict) else {}
+    return renamed.get(plain(header), header)
+
+
+def _refuse_repeated_names(series: list[Series], table: Table) -> None:
+    first: dict[str, Series] = {}
+    for at, one in enumerate(series):
+        if at and _ERROR_OF.fullmatch(one.name.lower()) and one.name.isalpha():
+            series[at] = one = one._replace(name=f"{series[at - 1].name}_{one.name.lower()}")
+        if first.setdefault(one.name, one) is not one:
+            raise InputError(
+                f"{table.source}: {first[one.name].place} and {one.place} are both named "
+                f"{quoted(one.name)}. Rename or remove one."
+            )

@@ -1,0 +1,115 @@
+"""Decides what each table of a folder or workbook is, and reads it as that."""
+
+import math
+
+from kafka_jax.data import vocabulary
+from kafka_jax.data.age_table import is_at_age, quantities_in_headers, read_age_table
+from kafka_jax.data.cells import is_missing
+from kafka_jax.data.context import Context, plain
+from kafka_jax.data.grid import Grid, Row, cell_text
+from kafka_jax.data.header import NoTableError
+from kafka_jax.data.layout import find_table
+from kafka_jax.data.options import setting
+from kafka_jax.data.series_table import has_known_columns, read_series_table
+from kafka_jax.data.table import Column, Table
+from kafka_jax.errors import InputError
+
+
+def assigned_table(names: tuple[str, ...], context: Context) -> str | None:
+    """The table that the `tables` setting says a file or sheet is."""
+    for table, name in (context.options.tables or {}).items():
+        if plain(name) in map(plain, names) and context.names("tables", name):
+            return table
+    return None
+
+
+def read_grids(grids: list[Grid], context: Context) -> None:
+    found: list[tuple[Table, str | None]] = []
+    for grid in grids:
+        role = _role(grid, context)
+        if role == "index_info":
+            _read_index_info(grid, context)
+            continue
+        try:
+            found.append((find_table(grid, context), role))
+        except InputError as error:
+            # Only a table known to be ours may stop the run; a stranger is reported.
+            if role or (len(grids) == 1 and not context.tables) or _looks_ours(grid, error):
+                raise
+            reason = "no table was found in it" if isinstance(error, NoTableError) else str(error)
+            context.warnings.append(f"{grid.source} is not used: {reason.rstrip('.')}.")
+    alone = len(found) == 1 and not context.tables
+    for table, role in found:
+        if role in (context.options.tables or {}) and not assigned_table(table.names, context):
+            context.notes.append(f"{table.source} is not used: `tables` names another {role}.")
+        else:
+            _read_table(table, role, alone, context)
+
+
+def _role(grid: Grid, context: Context) -> str | None:
+    named = filter(None, map(vocabulary.table_named, grid.names[:2]))
+    return assigned_table(grid.names, context) or next(named, None)
+
+
+def _looks_ours(grid: Grid, error: InputError) -> bool:
+    headers = [cell for row in grid.rows[:10] for cell in row.cells[:50]]
+    known = any(vocabulary.CATCH.begins(cell) or vocabulary.INDEX.begins(cell) for cell in headers)
+    return known and not isinstance(error, NoTableError)
+
+
+def _read_table(table: Table, role: str | None, alone: bool, context: Context) -> None:
+    at_age = is_at_age(table)
+    if at_age and role is None:
+        role = next(filter(None, map(vocabulary.table_named, table.titles)), None)
+    if at_age and role == "catch" and "catch_at_age" in (context.options.tables or {}):
+        context.notes.append(f"{table.source} is not used: `tables` names another catch_at_age.")
+        return
+    known = quantities_in_headers(table) if at_age else has_known_columns(table, context)
+    example = setting(
+        f'tables = {{ {"catch_at_age" if at_age else "indices"} = "{table.names[-1]}" }}'
+    )
+    if role is None and not known:
+        if not alone:
+            context.warnings.append(
+                f"{table.source} is not recognised and is not used. To use it, give it a "
+                f"table's name, or {example}, with the right table."
+            )
+            return
+        if at_age:
+            role = "catch_at_age"
+            context.warnings.append(
+                f"{table.source} is taken as the catch at age, being the only table. To confirm "
+                f"it, {example}."
+            )
+    context.notes += table.notes
+    context.warnings += table.warnings
+    if role == "surveys":
+        role = "indices"
+    if not at_age and role == "catch_weight_at_age":
+        role = "catch"  # by year alone, "catch weight" is the catch in weight
+    by_year = role in (None, "catch", "indices") or (alone and known)
+    if at_age or not by_year or table.years is None:
+        read_age_table(table, role, context)
+    else:
+        read_series_table(table, role, context)
+
+
+def _read_index_info(grid: Grid, context: Context) -> None:
+    header, *body = grid.rows or [Row(1, [])]
+    headers = [plain(cell) for cell in header.cells]
+    if "index" not in headers or not set(headers) <= {"index", "timing", "kind", ""}:
+        raise InputError(f"{grid.source}, row 1: give the headers `index`, `timing` and `kind`.")
+    columns = {
+        name: Column(at + 1, name, [row.at(at) for row in body]) for at, name in enumerate(headers)
+    }
+    table = Table(grid.source, grid.names, [], False, [row.number for row in body], None, [])
+    names = [cell_text(cell) for cell in columns["index"].cells]
+    table.refuse_repeats([f"index {name}" for name in names])
+    if "timing" in columns and names:
+        timings = table.numbers([columns["timing"]], context)[:, 0]
+        given = zip(names, timings.tolist(), strict=True)
+        context.index_timing |= {name: time for name, time in given if not math.isnan(time)}
+    if "kind" in columns:
+        kinds = zip(names, columns["kind"].cells, strict=True)
+        context.index_kind |= {name: plain(kind) for name, kind in kinds if not is_missing(kind)}
+    context.notes.append(f"{grid.source} gives the timing and kind of indices.")

@@ -1,0 +1,114 @@
+"""The English and Russian words by which headers, sheets and files are recognised."""
+
+import re
+import unicodedata
+from urllib.parse import unquote
+
+from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
+
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+
+
+def words(label: object) -> str:
+    """A label as lower-case words with single spaces: "CatchAtAge_2" is "catch at age 2"."""
+    text = unicodedata.normalize("NFKC", str(label)[:300])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().replace("ё", "е")
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", text))
+
+
+def without_units(label: object) -> str:
+    """The words outside brackets and before any comma: "Вылов, тыс. т" is "вылов"."""
+    return words(_BRACKETS.sub(" ", str(label)[:300]).partition(",")[0])
+
+
+class Term:
+    """Whole words; `*` stands for any ending."""
+
+    def __init__(self, alternatives: str) -> None:
+        self.pattern = re.compile(r"\b(?:" + alternatives.replace("*", r"\w*") + r")\b")
+
+    def within(self, label: object) -> bool:
+        return bool(self.pattern.search(words(label)))
+
+    def begins(self, label: object) -> bool:
+        return bool(self.pattern.match(words(label)))
+
+    def is_all_of(self, label: object) -> bool:
+        return bool(self.pattern.fullmatch(without_units(label)))
+
+
+YEAR = Term(
+    "(?:fishing |calendar |catch )?years?|yrs?|yy|yyyy|год|годы|года|год промысла"
+    "|years? ages?|год* возраст*"
+)
+AGE = Term("ages?|age (?:group|class)*|возраст|возрасты|возрастн* групп*")
+_ROW_NUMBER = Term("x|no|n|id|row|unnamed 0|no п п|п п")
+TOTAL = Term("totals?|grand total|sum|all|всего|итого|итог|сумма|суммарн*|общ*")
+SUMMARY = Term("mean|average|median|min|max|minimum|maximum|средн*|медиана")
+REMARK = Term("notes?|comments?|remarks?|sources?|units?|примечани*|комментари*|источник*")
+GROUP = Term(
+    "fleets?|gears?|country|flag|area|region|index|survey|series|(?:index |fleet )?name|variable"
+    "|quantity|type|флот|орудие*|орудие лова|страна|район|индекс|съемка|ряд|показатель"
+)
+FLEET = Term("fleets?|gears?|флот")
+VALUE = Term("values?|obs|observed|data|значени*")
+
+CATCH = Term("catch|catches|landings?|yield|harvest|removals|вылов*|улов|уловы|уловов|добыча")
+DISCARDS = Term("discards?|выброс*")
+INDEX = Term(
+    "index|indices|indexes|[cl]pue*|survey*|catch rates?|(?:catch|landings) per|индекс*|съемк*"
+    "|(?:улов*|вылов*) на (?:ед* )?(?:пром* )?(?:усили*|час|трал*|суд*|сутки|замет|ловуш*)"
+)
+NOT_AN_INDEX = Term(
+    "effort*|hours|days|hooks|vessels|boats|tac|quota|price|temp|temperature|sst|month|quarter"
+    "|усили*|судосут*|судо сут*|оду|квота|цена|температур*|месяц|квартал"
+)
+STANDARD_ERROR = Term("se|s e|log se|se log|sd|log sd|sd log|stderr|std err*|standard error|ошибка")
+VARIATION = Term("cv|c v|коэффициент вариации")
+# Columns that differ by these words are versions of one catch, not parts of it.
+VERSION = Term(
+    "reported|official|estimat*|correct*|adjust*|revised|old|new|raw|final|ices|wg|obs*|pred*"
+    "|fit*|numbers?|n|weight|wt|biomass|t|kt|mt|kg|tonnes|tons|cum*|lower|upper|low|high|alt*"
+    "|copy|rate|share|percent|официал*|оцен*|шт|экз|т|кг|тонн*|тыс|млн|доля"
+)
+
+_WEIGHT = Term("weights?|wt|waa|mass|вес|веса|масс*|навеск*")
+_OTHER_DATA = Term(
+    "lengths?|discards?|true|truth|residuals?|results?|fitted|selectivity|cv|se|sd|длин*|размер*"
+    "|выброс*|результат*|fishing mortality|total mortality|(?:промысл*|общ*) смертн*"
+)
+_TABLE_TERMS = (
+    ("fishing_before_spawning", Term("(?:fishing|fishing mortality|f) before spawning|pf|fprop")),
+    ("mortality_before_spawning", Term("(?:mortality|m) before spawning|pm|mprop")),
+    ("", _OTHER_DATA),
+    ("catch_weight_at_age", Term("weca|cw")),
+    ("maturity", Term("maturity|mature|ogive|mat|matprop|mo|*зрел*|созреван*|огива")),
+    ("natural_mortality", Term("mortality|natmor|nm|^m$|^м$|^m at age|смертност*")),
+    ("indices", INDEX),
+    ("weight_at_age", Term("west|sw")),
+    ("weight_at_age", _WEIGHT),
+    ("catch", CATCH),
+    ("catch", Term("canum|caton|caa|cn")),
+    ("abundance_at_age", Term("abundance|naa|stock numbers|^numbers at age|численност*")),
+)
+
+
+def heads_row_numbers(label: object) -> bool:
+    return not words(label) or _ROW_NUMBER.is_all_of(label)
+
+
+def table_named(label: str) -> str | None:
+    """The table that a name suggests. "catch" and "indices" may turn out to be at age."""
+    if label.lower().startswith(INDEX_AT_AGE) and len(label) > len(INDEX_AT_AGE):
+        return INDEX_AT_AGE + unquote(label[len(INDEX_AT_AGE) :])
+    standard = words(label).replace(" ", "_")
+    if standard in (*AT_AGE, "index_info"):
+        return standard
+    bare = without_units(label)
+    for text in (bare, words(label)):
+        for table, term in _TABLE_TERMS:
+            if term.within(text):
+                if term is _WEIGHT and (CATCH.within(text) or "улове" in text):
+                    return "catch_weight_at_age"
+                return table or None
+    return None

@@ -14,7 +14,7 @@ from kafka_jax.data.stock import Stock
 from kafka_jax.errors import InputError
 
 _NEEDS = {
-    "encoding": "no text file was read",
+    "encoding": "there is no text file, or each marks another encoding",
     "separator": "no table in a text file was read",
     "decimal": "no number is written as text",
     "sheet": "the data are not one workbook",
@@ -43,6 +43,7 @@ class Context:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     index_timing: dict[str, float] = field(default_factory=dict)
     index_kind: dict[str, str] = field(default_factory=dict)
+    declared_indices: set[str] = field(default_factory=set)
     plus_group: bool | None = None
     _sources: dict[str, str] = field(default_factory=dict)
     _used: set[tuple[str, str | None]] = field(default_factory=set)
@@ -57,6 +58,10 @@ class Context:
         found = set(map(plain, self._listed(option))) & set(map(plain, labels))
         self._used.update((option, label) for label in found)
         return bool(found)
+
+    def is_index(self, *headers: str) -> bool:
+        """Whether the settings or `index_info` say outright that a column is an index."""
+        return self.names("indices", *headers) or not self.declared_indices.isdisjoint(headers)
 
     def add(self, table: str, frame: pd.DataFrame, source: str) -> None:
         if table in self.tables:
@@ -96,8 +101,9 @@ class Context:
         except TableError as error:
             message = f"{self._sources.get(error.table, origin)}: {error}"
             if not self.tables.keys() & {"catch", "catch_at_age"}:
-                example = setting('tables = { catch_at_age = "..." }')
-                message = " ".join([message, f"Name its file so, or {example}.", *self.warnings])
+                column, file = setting('catch = "..."'), 'tables = { catch_at_age = "..." }'
+                remedy = f"If it is there under another name, {column}, or `{file}`."
+                message = " ".join([message, remedy, *self.warnings])
             raise InputError(message) from None
 
     def _listed(self, option: str) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from kafka_jax.data.quantities import AT_AGE
+from kafka_jax.data.vocabulary import may_be_mistaken
 
 # Survey names become file names, so what Windows forbids there is written as %2F and the like.
 _UNSAFE_IN_FILE_NAMES = re.compile(r'[<>:"/\\|?*%\x00-\x1f]')
@@ -17,6 +18,7 @@ def csv_texts(
     index_timing: Mapping[str, float],
     index_kind: Mapping[str, str],
 ) -> dict[str, str]:
+    unusual = [name for name in tables.get("indices", ()) if may_be_mistaken(str(name))]
     if "index_se" in tables:
         errors = tables.pop("index_se").dropna(axis="columns", how="all")
         tables["indices"] = tables["indices"].join(errors.add_suffix("_se"))
@@ -24,9 +26,9 @@ def csv_texts(
     for name, table in tables.items():
         if plus_group and table.columns[-1] == oldest:
             tables[name] = table.rename(columns={oldest: f"{oldest}+"})
-    if index_timing or index_kind:
-        about = pd.DataFrame({"timing": dict(index_timing), "kind": dict(index_kind)})
-        tables["index_info"] = about.rename_axis("index")
+    if described := list(dict.fromkeys([*index_timing, *index_kind, *unusual])):
+        about = {"timing": dict(index_timing), "kind": dict(index_kind)}
+        tables["index_info"] = pd.DataFrame(about, pd.Index(described, name="index"))
     return {_file_name(name): table.to_csv(lineterminator="\n") for name, table in tables.items()}
 
 

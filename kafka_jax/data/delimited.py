@@ -44,6 +44,8 @@ def split_text(text: str, source: str, names: tuple[str, ...], context: Context)
 def _rows(text: str, separator: str) -> Iterator[Row]:
     for number, fields in _fields(text, separator):
         cells: list[Cell] = [" ".join(field.split()) for field in fields]
+        while cells[-2:] == ["", ""]:  # Excel may pad rows to thousands of cells
+            cells.pop()
         if any(cells):
             yield Row(number, cells)
 
@@ -79,9 +81,11 @@ def _data_rows(sample: str, separator: str) -> int:
     count = 0
     try:
         for row in islice(_rows(sample, separator), _SAMPLE_ROWS):
-            numbers = list(map(is_number, row.filled()[:8]))
+            cells = row.filled()[:8]
+            numbers = list(map(is_number, cells))
             begins_with_number = numbers[0] and len(row.cells) > 1 and separator != " "
-            count += begins_with_number or sum(numbers) > (len(numbers) > 2) + 0.5 * numbers[0]
+            cut_at_decimal_comma = re.match(r"\d{4} \d", str(cells[0]))
+            count += (begins_with_number or sum(numbers) > 1) and not cut_at_decimal_comma
     except csv.Error:
         return count + 1
     return count

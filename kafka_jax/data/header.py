@@ -69,11 +69,9 @@ def _year_column(row: Row, body: list[Row], context: Context) -> int | None:
         if context.names("year", cell):
             return column
     for column, cell in enumerate(row.cells):
-        if vocabulary.YEAR.is_all_of(cell):
-            if any(parse_year(below.at(column)) is not None for below in body[:4]):
-                return None if _has_year_header(body[0]) else column
-            if body[0].at(column) == "" and len(body) == 1:
-                return None
+        under = (parse_year(below.at(column)) is not None for below in body[:4])
+        if vocabulary.YEAR.is_all_of(cell) and any(under):
+            return None if _header_is_below(row, body, column) else column
     # With no word for it, the years are known by their values, in the row's first column.
     first = next(column for column, cell in enumerate(body[0].cells) if cell != "")
     years = [below.at(first) for below in body[:3]]
@@ -83,8 +81,13 @@ def _year_column(row: Row, body: list[Row], context: Context) -> int | None:
     return None
 
 
-def _has_year_header(row: Row) -> bool:
-    return len(row.filled()) > 1 and any(map(vocabulary.YEAR.is_all_of, row.cells))
+def _header_is_below(row: Row, body: list[Row], year_column: int) -> bool:
+    """Whether "Year" is only part of a title, or a merged cell above years that run across."""
+    below = body[0]
+    if len(below.filled()) > 1 and any(map(vocabulary.YEAR.is_all_of, below.cells)):
+        return True
+    heads_nothing_more = not any(cell != "" for cell in row.cells[year_column + 1 :])
+    return heads_nothing_more and _years_run_across(Row(0, below.cells[year_column:]))
 
 
 def _heads_ages(row: Row, body: list[Row]) -> bool:

@@ -21,6 +21,8 @@ class Age(NamedTuple):
 
 
 def _text(label: object) -> str:
+    if isinstance(label, str) and re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0?[0-3]", label):
+        label = float(label)  # as NumPy's savetxt writes every number
     if isinstance(label, Real) and not isinstance(label, bool):
         return f"{float(label):.15g}"
     return " ".join(label.lower().split()) if isinstance(label, str) else ""

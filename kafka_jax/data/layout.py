@@ -7,7 +7,7 @@ from kafka_jax.data.cells import Cell, is_missing, is_number
 from kafka_jax.data.context import Context
 from kafka_jax.data.grid import Grid, Row, cell_text
 from kafka_jax.data.header import Headed, find_header
-from kafka_jax.data.labels import parse_year, quoted, spans
+from kafka_jax.data.labels import parse_age, parse_year, quoted, spans
 from kafka_jax.data.options import setting
 from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
@@ -90,7 +90,7 @@ def _turned(headed: Headed, table: Table) -> tuple[Headed, list[int]]:
         values = [cell for cell in row.cells[first:] if cell != ""]
         remark = vocabulary.REMARK.begins(row.filled()[0])
         has_values = any(is_number(cell) or is_missing(cell) for cell in values)
-        if not remark and (has_values or is_number(row.filled()[0])):
+        if not remark and (has_values or parse_age(row.filled()[0])):
             series.append(row)
         else:
             _note_remark(f"row {row.number}", row, table)
@@ -116,7 +116,9 @@ def _is_summary(cell: Cell) -> bool:
 def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[Row]:
     at, line = headed.year_column, "column" if table.across else "row"
     is_data = [
-        parse_year(row.at(at)) is not None if at is not None else _is_data_for_all_years(row)
+        parse_year(row.at(at)) is not None
+        if at is not None
+        else _is_data_for_all_years(row, headed)
         for row in headed.body
     ]
     kept = [row for row, keep in zip(headed.body, is_data, strict=True) if keep]
@@ -149,9 +151,10 @@ def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[
     return kept
 
 
-def _is_data_for_all_years(row: Row) -> bool:
+def _is_data_for_all_years(row: Row, headed: Headed) -> bool:
     first = row.filled()[0]
-    return len(row.filled()) > 1 and not (_is_summary(first) or vocabulary.REMARK.begins(first))
+    sums_others = _is_summary(first) and row is not headed.body[0]
+    return len(row.filled()) > 1 and not (sums_others or vocabulary.REMARK.begins(first))
 
 
 def _adds_up(row: Row, above: list[Row]) -> bool:
@@ -194,6 +197,8 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
         return False
     if column.header and context.names("ignore", column.header):
         table.notes.append(table.explain(column, "is ignored, as set"))
+    elif context.is_index(column.header):
+        return True
     elif before_years and _numbers_rows(column):
         table.notes.append(table.explain(column, "numbers the rows, and is passed over"))
     elif vocabulary.REMARK.is_all_of(column.header) or (not column.header and column.is_text()):
@@ -207,7 +212,7 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
             "remove it. If commas serve both as decimal marks and between cells, save the file "
             "with semicolons between cells."
         )
-    elif vocabulary.YEAR.is_all_of(column.header) and not all(map(is_missing, column.cells)):
+    elif vocabulary.YEAR.is_all_of(column.header) and any(map(is_number, column.cells)):
         example = setting(f'ignore = ["{column.header}"]')
         raise InputError(
             f"{table.source}, {table.name_of(column)}: a second set of years begins here. Give "

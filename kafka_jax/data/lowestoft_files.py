@@ -184,8 +184,10 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
     if len(rows) < height:
         raise InputError(
             f"{block.source}, row {(rows or [header])[-1].number}: the data end after {len(rows)} "
-            f"rows, but the header declares {height}. Add the rows, or correct the header."
+            f"of the {height} rows that the header declares. Add the rows, or correct the header."
         )
+    widest = max(len(line.words) for line in rows)
+    rows = [_with_empty_cells(line, max(widest, width)) for line in rows]
     labelled = all(
         line.words[0] == str(year) and len(line.values()) > width and year > 0
         for line, year in zip(rows, block.years, strict=True)
@@ -212,6 +214,13 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
         raise InputError(f"{locate(wrong[0], wrong[1])}: {remedy}")
     _report_surplus(block, rows, after, context)
     return values
+
+
+def _with_empty_cells(line: Line, width: int) -> Line:
+    """A short row that a spreadsheet saved keeps its empty cells between tabs."""
+    cells = [cell.strip() for cell in line.text.split("\t")]
+    fits = len(line.words) < width <= len(cells) and [c for c in cells[:width] if c] == line.words
+    return line._replace(words=cells[:width]) if fits else line
 
 
 def _report_surplus(block: _Block, rows: list[Line], after: list[Line], context: Context) -> None:

@@ -1,6 +1,7 @@
 """Reads a table by year: which columns are catch, indices and errors, and which are neither."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -31,19 +32,21 @@ def has_known_columns(table: Table, context: Context) -> bool:
 
 def read_series_table(table: Table, role: str | None, context: Context) -> None:
     """`role` is "catch" or "indices" where the table's name says so."""
-    series = split_series(table, context)
+    series = _name_bare_errors(split_series(table, context), context)
     _refuse_repeated_names(series, table)
     owners = _owners_of_errors(series, context)
     measured = [one for one in series if one.name not in owners]
     fleets = role == "catch" and not any(is_catch(one.name) for one in measured)
-    meanings = {one.name: _meaning(one, fleets, table, context) for one in measured}
+    meanings = {one.name: _meaning(one, role, fleets, table, context) for one in measured}
     if not any(meaning == "catch" for meaning in meanings.values()):
         _leave_totals_out(measured, meanings, fleets, table, context)
     for one in series:
         if one.name in owners and meanings.get(owners[one.name]) == "index":
             meanings[one.name] = "error"
         elif one.name in owners:
-            _not_used(one, "gives errors for no index in use", table, context)
+            _not_used(
+                one, f"gives errors for no index in use ({_if_an_index(one)})", table, context
+            )
 
     used = [one for one in series if meanings.get(one.name)]
     values = {str(column.name): column for column in series_values(table, used, context)}
@@ -76,20 +79,22 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
         context.add_indices(pd.DataFrame(indices), table.source)
 
 
-def _meaning(one: Series, fleets: bool, table: Table, context: Context) -> str | None:
-    """ "catch", "total", "index", or None for a series that is not used."""
+def _meaning(
+    one: Series, role: str | None, fleets: bool, table: Table, context: Context
+) -> str | None:
+    """One of "catch", "total" and "index", or None for a series that is not used."""
     options, name, header = context.options, one.name, one.column.header
     if context.names("ignore", name):
         context.notes.append(f"{table.source}: {one.place} is ignored, as set.")
         return None
     if context.names("catch", name, header):
         return "catch"
-    if context.names("indices", name, header):
+    declared = context.is_index(name, header) and role != "catch" and options.indices is None
+    if declared or context.names("indices", name, header):
         return "index"
     is_index = vocabulary.INDEX.within(name) or vocabulary.INDEX.within(header)
     if not is_index and vocabulary.NOT_AN_INDEX.within(name):
-        example = setting(f'indices = ["{name}"]')
-        reason = f"is taken for effort or the like (if it is an index, {example})"
+        reason = f"is taken for effort or the like ({_if_an_index(one)})"
         return _not_used(one, reason, table, context)
     if not is_index and (is_catch(name) or fleets):
         meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "catch"
@@ -118,6 +123,10 @@ def _leave_totals_out(
             meanings[one.name] = _not_used(one, reason, table, context)
 
 
+def _if_an_index(one: Series) -> str:
+    return "if it is an index, " + setting(f'indices = ["{one.name}"]')
+
+
 def _not_used(one: Series, reason: str, table: Table, context: Context) -> str | None:
     context.warnings.append(f"{table.source}: {one.place} {reason} and is not used.")
     return None
@@ -132,11 +141,25 @@ def _find_parts_of_catch(
         for name in values
         if meanings[name] == "index"
         and not vocabulary.INDEX.within(name)
-        and context.options.indices is None
+        and not context.is_index(name)
     ]
     totals = [values[name] for name in values if meanings[name] in ("catch", "total")]
     if any(adds_up(total, [values[name] for name in unnamed]) for total in totals):
         meanings.update(dict.fromkeys(unnamed, "part"))
+
+
+def _name_bare_errors(series: list[Series], context: Context) -> list[Series]:
+    """A column headed only "SE" or "CV" belongs to the column just before it."""
+    named = series[:1]
+    for before, one in pairwise(series):
+        bare = vocabulary.STANDARD_ERROR.is_all_of(one.name) or vocabulary.VARIATION.is_all_of(
+            one.name
+        )
+        belongs = bare and one.column.number == before.column.number + 1
+        if belongs and not context.is_index(one.name):
+            one = one._replace(name=f"{before.name}_{one.name}")
+        named.append(one)
+    return named
 
 
 def _owners_of_errors(series: list[Series], context: Context) -> dict[str, str]:
@@ -145,30 +168,25 @@ def _owners_of_errors(series: list[Series], context: Context) -> dict[str, str]:
     by_words |= {vocabulary.words(one.name): one.name for one in series}
     names = {one.name for one in series}
     owners: dict[str, str] = {}
-    previous = ""
     for one in series:
         texts = (vocabulary.words(one.name), vocabulary.without_units(one.name))
         matches = [match for text in texts if (match := _ERROR_OF.fullmatch(text))]
         subjects = [match[1] or match[2] or "" for match in matches]
         known = [by_words[subject] for subject in subjects if subject and subject in by_words]
-        if context.names("indices", one.name):
-            previous = one.name
-        elif one.name.endswith("_se") and one.name[:-3] in names:
+        if context.is_index(one.name):
+            continue
+        if one.name.endswith("_se") and one.name[:-3] in names:
             owners[one.name] = one.name[:-3]
         elif known and known[0] != one.name:
             owners[one.name] = known[0]
-        elif "" in subjects:
-            owners[one.name] = previous
         elif matches:
             owners[one.name] = ""
-        else:
-            previous = one.name
     return owners
 
 
 def _log_errors(given: pd.Series, index: str) -> tuple[pd.Series, str]:
     header = str(given.name)
-    if not vocabulary.VARIATION.within(header) or header.endswith("_se"):
+    if not vocabulary.VARIATION.within(header) or header.lower().endswith("_se"):
         return given, f"is the standard error of {index}, on the log scale"
     with np.errstate(over="ignore"):  # Stock refuses what overflows
         errors = np.sqrt(np.log1p((given.to_numpy() / (100 if "%" in header else 1)) ** 2))
@@ -183,9 +201,7 @@ def _index_name(header: str, context: Context) -> str:
 
 def _refuse_repeated_names(series: list[Series], table: Table) -> None:
     first: dict[str, Series] = {}
-    for at, one in enumerate(series):
-        if at and _ERROR_OF.fullmatch(one.name.lower()) and one.name.isalpha():
-            series[at] = one = one._replace(name=f"{series[at - 1].name}_{one.name.lower()}")
+    for one in series:
         if first.setdefault(one.name, one) is not one:
             raise InputError(
                 f"{table.source}: {first[one.name].place} and {one.place} are both named "

@@ -25,8 +25,8 @@ def assigned_table(names: tuple[str, ...], context: Context) -> str | None:
 
 def read_grids(grids: list[Grid], context: Context) -> None:
     found: list[tuple[Table, str | None]] = []
-    for grid in grids:
-        role = _role(grid, context)
+    roles = [(grid, _role(grid, context)) for grid in grids]
+    for grid, role in sorted(roles, key=lambda pair: pair[1] != "index_info"):
         if role == "index_info":
             _read_index_info(grid, context)
             continue
@@ -58,7 +58,8 @@ def _looks_ours(grid: Grid, error: InputError) -> bool:
 
 
 def _read_table(table: Table, role: str | None, alone: bool, context: Context) -> None:
-    at_age = is_at_age(table)
+    declared = role == "indices" and any(context.is_index(c.header) for c in table.columns)
+    at_age = is_at_age(table) and not declared
     if at_age and role is None:
         role = next(filter(None, map(vocabulary.table_named, table.titles)), None)
     if at_age and role == "catch" and "catch_at_age" in (context.options.tables or {}):
@@ -105,6 +106,7 @@ def _read_index_info(grid: Grid, context: Context) -> None:
     table = Table(grid.source, grid.names, [], False, [row.number for row in body], None, [])
     names = [cell_text(cell) for cell in columns["index"].cells]
     table.refuse_repeats([f"index {name}" for name in names])
+    context.declared_indices.update(names)
     if "timing" in columns and names:
         timings = table.numbers([columns["timing"]], context)[:, 0]
         given = zip(names, timings.tolist(), strict=True)

@@ -42,8 +42,10 @@ def visible(text: str) -> str:
 
 def decode(content: bytes, source: str, context: Context) -> str:
     """The text of a file, with every line end as a newline."""
-    named = context.option("encoding")
+    named = context.options.encoding
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if named and (not marked or codecs.lookup(named).name[:5] == marked[:5]):
+        context.option("encoding")  # a setting that a byte-order mark overrules has not applied
     encoding = marked or named or _unmarked_encoding(content)
     try:
         text = content.decode(encoding)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from urllib.parse import unquote
 
+from kafka_jax.data.labels import parse_age
 from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -95,6 +96,12 @@ _TABLE_TERMS = (
 
 def heads_row_numbers(label: object) -> bool:
     return not words(label) or _ROW_NUMBER.is_all_of(label)
+
+
+def may_be_mistaken(index: str) -> bool:
+    """Whether a column with this header might be read as something other than an index."""
+    terms = (AGE, TOTAL, REMARK, CATCH, DISCARDS, NOT_AN_INDEX, STANDARD_ERROR, VARIATION, YEAR)
+    return parse_age(index) is not None or any(term.within(index) for term in terms)
 
 
 def table_named(label: str) -> str | None:

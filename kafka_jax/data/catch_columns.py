@@ -12,7 +12,7 @@ from kafka_jax.errors import InputError
 
 def is_catch(name: str) -> bool:
     named = vocabulary.CATCH.within(name) or vocabulary.DISCARDS.within(name)
-    return named and not vocabulary.INDEX.within(name) and not vocabulary.NOT_AN_INDEX.begins(name)
+    return named and not vocabulary.INDEX.within(name) and not vocabulary.is_effort(name)
 
 
 def adds_up(total: pd.Series, parts: list[pd.Series]) -> bool:
@@ -25,9 +25,17 @@ def adds_up(total: pd.Series, parts: list[pd.Series]) -> bool:
 
 def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.Series:
     """The catch, from the columns that are named as catches or as their total."""
+    names = [str(column.name) for column in columns]
+    if context.options.catch is None and all(
+        vocabulary.DISCARDS.within(name) and not vocabulary.CATCH.within(name) for name in names
+    ):
+        example = setting('catch = ["...", "..."]')
+        raise InputError(
+            f"{source}: {quoted(names[0])} has no landings beside it. Put both in one table; if "
+            f"they are there under another name, {example}."
+        )
     if len(columns) == 1:
         return columns[0]
-    names = [str(column.name) for column in columns]
     if context.options.catch is None:
         for at, name in enumerate(names):
             parts = columns[:at] + columns[at + 1 :]

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from kafka_jax.data.frames import TableError
+from kafka_jax.data.labels import legible
 from kafka_jax.data.options import ReadOptions, setting
 from kafka_jax.data.quantities import AT_AGE
 from kafka_jax.data.stock import Stock
@@ -93,8 +94,8 @@ class Context:
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
-            "notes": [prefix.sub("", note) for note in self.notes],
-            "warnings": [prefix.sub("", warning) for warning in self.warnings],
+            "notes": [legible(prefix.sub("", note)) for note in self.notes],
+            "warnings": [legible(prefix.sub("", warning)) for warning in self.warnings],
         }
         try:
             return Stock.from_tables(self.tables, metadata)

@@ -34,7 +34,11 @@ def describe(stock: Stock) -> str:
         sections[f"index {name}"] = _index(index, errors[name]) + _about(stock, name)
         yearly[f"{name} " if name in yearly else name] = index
     for name, table in stock.indices_at_age.items():
-        sections[f"index {name}, at age"] = _at_age(table, False) + _about(stock, name)
+        sections[f"index {name}, at age"] = [
+            *_at_age(table, False),
+            f"total {_number(np.nansum(table))}",
+            *_about(stock, name),
+        ]
         yearly[f"{name} " if name in yearly else name] = table.sum(axis="columns", min_count=1)
 
     blocks = [f"Stock: {stock.name}"]

@@ -30,7 +30,7 @@ def find_header(grid: Grid, rows: list[Row], context: Context) -> Headed:
     for position, row in enumerate(rows[:-1][:_MOST_TITLE_ROWS]):
         titles, body = rows[:position], rows[position + 1 :]
         row = _make_room_for_row_names(row, body)
-        if _years_run_across(row):
+        if years_run_across(row):
             context.names("year", *row.filled()[:2])
             return Headed(titles, row, body, None, across=True)
         column = _year_column(row, body, context)
@@ -51,7 +51,7 @@ def _is_calendar_year(cell: Cell) -> bool:
     return 1500 <= (parse_year(cell) or 0) <= 2500
 
 
-def _years_run_across(row: Row) -> bool:
+def years_run_across(row: Row) -> bool:
     cells = row.filled()
     years = [parse_year(cell) or 0 for cell in cells if _is_calendar_year(cell)]
     if len(years) < 2 or len(years) < (len(cells) - 3) * 0.8:
@@ -70,15 +70,19 @@ def _year_column(row: Row, body: list[Row], context: Context) -> int | None:
             return column
     for column, cell in enumerate(row.cells):
         under = (parse_year(below.at(column)) is not None for below in body[:4])
-        if vocabulary.YEAR.is_all_of(cell) and any(under):
+        if vocabulary.YEAR.is_all_of(cell) and (any(under) or _is_mistyped_year(body[0], column)):
             return None if _header_is_below(row, body, column) else column
     # With no word for it, the years are known by their values, in the row's first column.
     first = next(column for column, cell in enumerate(body[0].cells) if cell != "")
     years = [below.at(first) for below in body[:3]]
     named_alike = not is_number(row.at(first)) and len(row.filled()) > (row.at(first) != "")
-    if named_alike and all(map(_is_calendar_year, years)) and not _years_run_across(body[0]):
+    if named_alike and all(map(_is_calendar_year, years)) and not years_run_across(body[0]):
         return first
     return None
+
+
+def _is_mistyped_year(row: Row, column: int) -> bool:
+    return cell_text(row.at(column))[:1].isdigit() and any(map(is_number, row.cells))
 
 
 def _header_is_below(row: Row, body: list[Row], year_column: int) -> bool:
@@ -87,12 +91,12 @@ def _header_is_below(row: Row, body: list[Row], year_column: int) -> bool:
     if len(below.filled()) > 1 and any(map(vocabulary.YEAR.is_all_of, below.cells)):
         return True
     heads_nothing_more = not any(cell != "" for cell in row.cells[year_column + 1 :])
-    return heads_nothing_more and _years_run_across(Row(0, below.cells[year_column:]))
+    return heads_nothing_more and years_run_across(Row(0, below.cells[year_column:]))
 
 
 def _heads_ages(row: Row, body: list[Row]) -> bool:
     """Ages down a column, or ages across above a single row."""
-    if len(row.filled()) < 2 or _years_run_across(body[0]):
+    if len(row.filled()) < 2 or years_run_across(body[0]):
         return False
     for column, cell in enumerate(row.cells):
         if vocabulary.AGE.is_all_of(cell) and parse_age(body[0].at(column)):

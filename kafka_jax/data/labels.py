@@ -58,3 +58,8 @@ def quoted(label: object) -> str:
     """A cell or header as a message shows it: in quotes, on one line, and not too long."""
     text = " ".join((f"{label:.15g}" if isinstance(label, float) else str(label)).split())
     return f'"{text}"' if len(text) <= 70 else f'"{text[:67]}..."'
+
+
+def legible(name: str) -> str:
+    """A file's name as text, even where the locale is not UTF-8 and Python could not decode it."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")

@@ -6,7 +6,7 @@ from kafka_jax.data import limits, vocabulary
 from kafka_jax.data.cells import Cell, is_missing, is_number
 from kafka_jax.data.context import Context
 from kafka_jax.data.grid import Grid, Row, cell_text
-from kafka_jax.data.header import Headed, find_header
+from kafka_jax.data.header import Headed, find_header, years_run_across
 from kafka_jax.data.labels import parse_age, parse_year, quoted, spans
 from kafka_jax.data.options import setting
 from kafka_jax.data.table import Column, Table
@@ -88,6 +88,8 @@ def _turned(headed: Headed, table: Table) -> tuple[Headed, list[int]]:
     series = []
     for row in headed.body:
         values = [cell for cell in row.cells[first:] if cell != ""]
+        if len(values) > 2 and years_run_across(row) and not vocabulary.CATCH.within(row.text()):
+            raise _second_table(f"row {row.number}", table)
         remark = vocabulary.REMARK.begins(row.filled()[0])
         has_values = any(is_number(cell) or is_missing(cell) for cell in values)
         if not remark and (has_values or parse_age(row.filled()[0])):
@@ -137,6 +139,8 @@ def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[
             table.notes.append(f"{table.source}: {where} is a total or a mean, and is passed over.")
         elif row.cells == headed.header.cells:
             table.notes.append(f"{table.source}: {where} repeats the header.")
+        elif kept[0].number < row.number and not is_last and _heads_columns(row):
+            raise _second_table(where, table)
         elif vocabulary.REMARK.begins(first) or not any(map(is_number, row.cells)):
             _note_remark(where, row, table)
         elif at is None or (is_last and re.match(r"[*\W]*[^\W\d]{2,}\W+\w", cell_text(label))):
@@ -149,6 +153,20 @@ def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[
                 f"remove the {line}."
             )
     return kept
+
+
+def _heads_columns(row: Row) -> bool:
+    cells = row.filled()
+    if vocabulary.REMARK.begins(cells[0]) or all(map(is_missing, cells)) or len(cells) < 2:
+        return False
+    return vocabulary.YEAR.is_all_of(cells[0]) or not any(map(is_number, cells))
+
+
+def _second_table(where: str, table: Table) -> InputError:
+    return InputError(
+        f"{table.source}, {where}: a second table seems to begin here. Give each table a file or "
+        "sheet of its own."
+    )
 
 
 def _is_data_for_all_years(row: Row, headed: Headed) -> bool:
@@ -226,4 +244,6 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
 def _numbers_rows(column: Column) -> bool:
     texts = [cell_text(cell) for cell in column.cells]
     counts = all(re.fullmatch(r"\d+\.?", text) for text in texts) and len(set(texts)) == len(texts)
+    if counts and column.header == "index" and len(texts) > 1:  # from pandas' reset_index
+        return texts == [str(row) for row in range(len(texts))]
     return counts and vocabulary.heads_row_numbers(column.header)

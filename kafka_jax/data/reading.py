@@ -8,6 +8,7 @@ from kafka_jax.data import limits, lowestoft, workbook
 from kafka_jax.data.context import Context
 from kafka_jax.data.delimited import split_text
 from kafka_jax.data.grid import Grid
+from kafka_jax.data.labels import legible
 from kafka_jax.data.lowestoft_files import Line, split_lines
 from kafka_jax.data.options import ReadOptions
 from kafka_jax.data.stock import Stock
@@ -45,7 +46,7 @@ def read(path: str | os.PathLike[str], options: ReadOptions | None = None) -> St
             _read_files([path], path, context)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    return context.stock(name, str(path), path if path.is_dir() else path.parent)
+    return context.stock(legible(name), str(path), path if path.is_dir() else path.parent)
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -60,15 +61,19 @@ def _files_in(folder: Path) -> list[Path]:
 def _data_files(folder: Path, context: Context) -> list[Path]:
     files = []
     for path in _files_in(folder):
-        if context.names("ignore", path.name, path.stem):
+        if context.names("ignore", *_names(path)):
             context.notes.append(f"{path} is ignored, as set.")
         elif not _NOT_DATA.match(path.name) or _assigned(path, context):
             files.append(path)
     return files
 
 
+def _names(path: Path) -> tuple[str, str]:
+    return legible(path.stem), legible(path.name)
+
+
 def _assigned(path: Path, context: Context) -> str | None:
-    return assigned_table((path.name, path.stem), context)
+    return assigned_table(_names(path), context)
 
 
 def _read_files(files: list[Path], given: Path | None, context: Context) -> None:
@@ -105,11 +110,11 @@ def _read_files(files: list[Path], given: Path | None, context: Context) -> None
             lines = split_lines(text)
             lowestoft.read_unlisted(path, lines, _assigned(path, context), listed, context)
         elif given or path.suffix.lower() in (".csv", ".tsv") or _assigned(path, context):
-            grids.append(split_text(text, source, (path.stem, path.name), context))
+            grids.append(split_text(text, source, _names(path), context))
         elif not _has_numbers(text):
             context.notes.append(f"{path} is not a table, and is passed over.")
         elif path.suffix.lower() in _TABLE_SUFFIXES:
-            grids.append(split_text(text, source, (path.stem, path.name), context))
+            grids.append(split_text(text, source, _names(path), context))
         else:
             context.warnings.append(f"{path} is not used. If it is a table, name it *.csv.")
     if given and any_lowestoft:

@@ -93,8 +93,11 @@ def _meaning(
     if declared or context.names("indices", name, header):
         return "index"
     is_index = vocabulary.INDEX.within(name) or vocabulary.INDEX.within(header)
-    if not is_index and vocabulary.NOT_AN_INDEX.within(name):
+    if vocabulary.is_effort(header) or (not is_index and vocabulary.is_effort(name)):
         reason = f"is taken for effort or the like ({_if_an_index(one)})"
+        return _not_used(one, reason, table, context)
+    if vocabulary.DERIVED.within(header) and not fleets:
+        reason = f"is taken for a bound, a logarithm or a fit ({_if_an_index(one)})"
         return _not_used(one, reason, table, context)
     if not is_index and (is_catch(name) or fleets):
         meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "catch"

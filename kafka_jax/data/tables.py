@@ -67,13 +67,13 @@ def _read_table(table: Table, role: str | None, alone: bool, context: Context) -
         return
     known = quantities_in_headers(table) if at_age else has_known_columns(table, context)
     example = setting(
-        f'tables = {{ {"catch_at_age" if at_age else "indices"} = "{table.names[-1]}" }}'
+        f'tables = {{ {"catch_at_age" if alone else "<table>"} = "{table.names[-1]}" }}'
     )
     if role is None and not known:
         if not alone:
             context.warnings.append(
                 f"{table.source} is not recognised and is not used. To use it, give it a "
-                f"table's name, or {example}, with the right table."
+                f"table's name, or {example}."
             )
             return
         if at_age:

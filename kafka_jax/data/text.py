@@ -60,7 +60,13 @@ def decode(content: bytes, source: str, context: Context) -> str:
     if not named and encoding.startswith("windows"):
         remedy = setting('encoding = "..."')
         context.notes.append(f"{source}: read as {encoding}; if names look wrong, {remedy}.")
-    return re.sub("\r{0,2}\n|\r", "\n", visible(text.rstrip("\x00")))
+    text = re.sub("\r{0,2}\n|\r", "\n", visible(text.rstrip("\x00")))
+    if text.rstrip("\n\t ,;").count("\n") >= limits.ROWS:
+        raise InputError(
+            f"{source}: the file is past the limit of {limits.ROWS:,} rows. Give yearly totals, "
+            "not single records."
+        )
+    return text
 
 
 def _unmarked_encoding(content: bytes) -> str:

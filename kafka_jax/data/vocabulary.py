@@ -54,16 +54,21 @@ GROUP = Term(
 FLEET = Term("fleets?|gears?|флот")
 VALUE = Term("values?|obs|observed|data|значени*")
 
-CATCH = Term("catch|catches|landings?|yield|harvest|removals|вылов*|улов|уловы|уловов|добыча")
+CATCH = Term("catch|catches|landings?|yield|harvest|removals|вылов*|улов(?:а|е|ы|ов|ах)?|добыча")
 DISCARDS = Term("discards?|выброс*")
-INDEX = Term(
-    "index|indices|indexes|[cl]pue*|survey*|catch rates?|(?:catch|landings) per|индекс*|съемк*"
-    "|(?:улов*|вылов*) на (?:ед* )?(?:пром* )?(?:усили*|час|трал*|суд*|сутки|замет|ловуш*)"
+_RATE = (
+    r"[cl]pue*|(?:catch|landings|улов*|вылов*)(?: \w+){0,3} (?:rates?|per(?! year| age)|h|hr|hours?"
+    "|effort|tow|haul|day|hooks?|ч|час|усили*|*сутки|тралени*|замет|ловушк*)"
 )
+RATE = Term(_RATE)
+INDEX = Term(f"index|indices|indexes|survey*|индекс*|съемк*|{_RATE}")
+EFFORT = Term("effort*|усили*")
 NOT_AN_INDEX = Term(
-    "effort*|hours|days|hooks|vessels|boats|tac|quota|price|temp|temperature|sst|month|quarter"
-    "|усили*|судосут*|судо сут*|оду|квота|цена|температур*|месяц|квартал"
+    "^e$|^f$|hours|days|hooks|vessels|boats|tac|quota|price|temp|temperature|sst|month|quarter"
+    "|судосут*|судо сут*|оду|квота|цена|температур*|месяц|квартал"
 )
+# Words that make a column something derived from an index.
+DERIVED = Term("lower|upper|lwr|upr|lcl|ucl|ci|log|ln|fitted|predicted|нижн*|верхн*|логарифм*")
 STANDARD_ERROR = Term("se|s e|log se|se log|sd|log sd|sd log|stderr|std err*|standard error|ошибка")
 VARIATION = Term("cv|c v|коэффициент вариации")
 # Columns that differ by these words are versions of one catch, not parts of it.
@@ -94,13 +99,21 @@ _TABLE_TERMS = (
 )
 
 
+def is_effort(label: object) -> bool:
+    """Whether a header names effort, or another thing that is kept beside catches."""
+    if EFFORT.within(label):
+        return not RATE.within(label)
+    return NOT_AN_INDEX.within(label) and not INDEX.within(label)
+
+
 def heads_row_numbers(label: object) -> bool:
     return not words(label) or _ROW_NUMBER.is_all_of(label)
 
 
 def may_be_mistaken(index: str) -> bool:
     """Whether a column with this header might be read as something other than an index."""
-    terms = (AGE, TOTAL, REMARK, CATCH, DISCARDS, NOT_AN_INDEX, STANDARD_ERROR, VARIATION, YEAR)
+    terms = [YEAR, AGE, TOTAL, REMARK, CATCH, DISCARDS, EFFORT, NOT_AN_INDEX, DERIVED]
+    terms += [STANDARD_ERROR, VARIATION]
     return parse_age(index) is not None or any(term.within(index) for term in terms)
 
 
@@ -115,7 +128,9 @@ def table_named(label: str) -> str | None:
     for text in (bare, words(label)):
         for table, term in _TABLE_TERMS:
             if term.within(text):
-                if term is _WEIGHT and (CATCH.within(text) or "улове" in text):
+                if term is _WEIGHT and CATCH.within(text):
                     return "catch_weight_at_age"
+                if term is INDEX and _WEIGHT.within(text):
+                    return None  # an index in weight, or the weights of fish in a survey
                 return table or None
     return None

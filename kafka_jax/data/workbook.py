@@ -8,7 +8,7 @@ from kafka_jax.data import limits
 from kafka_jax.data.cells import Cell
 from kafka_jax.data.context import Context, plain
 from kafka_jax.data.grid import Grid, Row, refuse_too_many_cells
-from kafka_jax.data.labels import quoted
+from kafka_jax.data.labels import legible, quoted
 from kafka_jax.data.text import visible
 from kafka_jax.data.workbook_archive import inspect_archive
 from kafka_jax.errors import InputError
@@ -70,7 +70,7 @@ def _sheets(content: bytes, path: Path, only: str | None, context: Context) -> l
         if filled := [row for row in rows if row.filled()]:
             grids.append(Grid(source, (sheet.name,), filled))
     if len(grids) == 1:
-        return [grids[0]._replace(names=(*grids[0].names, path.stem, path.name))]
+        return [grids[0]._replace(names=(*grids[0].names, legible(path.stem), legible(path.name)))]
     return grids
 
 

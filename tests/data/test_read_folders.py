@@ -1,5 +1,9 @@
 """Tables at age, and several tables together."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 from kafka_jax.data import read
@@ -142,3 +146,14 @@ def test_nothing_to_read(tmp_path):
         read(tmp_path)
     with pytest.raises(InputError, match="no such file"):
         read(tmp_path / "absent.csv")
+
+
+def test_reading_does_not_depend_on_the_locale(tmp_path):
+    folder = tmp_path / "северная треска"
+    folder.mkdir()
+    (folder / "Уловы.csv").write_text(CATCH.replace("year", "Год"), encoding="utf-8")
+    (folder / "Численность.csv").write_text(CATCH, encoding="utf-8")
+    code = "import sys, kafka_jax.data as d; print(d.read(sys.argv[1]).fingerprint())"
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    output = subprocess.check_output([sys.executable, "-c", code, folder], env=ascii_only)
+    assert output.decode().strip() == read(folder).fingerprint()

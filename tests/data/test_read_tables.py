@@ -32,6 +32,8 @@ SAME = {
     "remarks": "year,catch,cpue,comment\n2001,1200.5,0.5,ok\n2002,30,,2\n2003,0,0.25,closed\n",
     "write.csv": '"","Yr","Catch","CPUE"\n"1",2003,0,0.25\n"2",2002,30,NA\n"3",2001,1200.5,0.5\n',
     "write.table": '"year" "catch" "cpue"\n"1" 2001 1200.5 0.5\n"2" 2002 30 NA\n"3" 2003 0 0.25\n',
+    "pandas": "index,year,catch,cpue\n0,2001,1200.5,0.5\n1,2002,30,\n2,2003,0,0.25\n",
+    "savetxt": CLEAN.replace("2001", "2.001000e+03"),
     "unnamed years": CLEAN.removeprefix("year"),
     "across": "Cod\nYear,2003,2002,2001,Total\nLandings,0,30,1200.5,1230.5\ncpue,0.25,,0.5\nNote",
     "across with units": ",,2001,2002,2003\nCatch,t,1200.5,30,0\ncpue,kg/h,0.5,,0.25\n",
@@ -79,6 +81,10 @@ def test_each_form_gives_the_clean_numbers(form, read_text):
         ("year;catch\n2001;1,234\n2002;2,500\n", r'row 2, column 2.*`decimal = ","` for 1.234'),
         ("year;catch\n2001;1.234\n2002;2,5\n", "could be read two ways"),
         ("year,catch,,year,cpue\n2001,1,,1999,2\n", "column 4.*second set of years"),
+        (CLEAN + "year,survey\n2004,7\n", "row 5: a second table"),
+        ("Year,2001,2002,2003\nCatch,1,2,3\nSurvey,2004,2005,2006\n", "row 3: a second table"),
+        ("year,catch\n1999/00,1\n2000/01,2\n", "year written like 1967"),
+        (CLEAN.replace("catch", "discards"), "no landings beside it"),
         ("", "no table was found"),
         (b"\x00\x01\x02\x00\x00\x00\xff", "Save it as"),
     ],
@@ -102,12 +108,20 @@ def test_a_comma_is_settled_by_its_column_or_a_setting(other, options, expected,
     assert read_text(f"year;catch\n2001;1,234\n2002;{other}\n", **options).catch[2001] == expected
 
 
-def test_effort_is_not_taken_for_an_index_unless_named(read_text):
-    text = CLEAN.replace("cpue", "Effort (days)")
+@pytest.mark.parametrize("header", ["Catch (kg/h)", "Улов/усилие", "catch per tow", "BRA_LL"])
+def test_a_catch_rate_or_an_unknown_name_is_an_index(header, read_text):
+    assert list(read_text(CLEAN.replace("cpue", header)).indices) == [header]
+
+
+@pytest.mark.parametrize(
+    "header", ["Effort (days)", "survey effort", "E", "cpue_upper", "log_cpue"]
+)
+def test_effort_and_the_like_are_not_indices_unless_named(header, read_text):
+    text = CLEAN.replace("cpue", header)
     stock = read_text(text)
     assert stock.indices.empty
-    assert 'column 3 ("Effort (days)")' in stock.warnings[0]
-    assert list(read_text(text, indices=["effort (days)"]).indices) == ["Effort (days)"]
+    assert f'column 3 ("{header}")' in stock.warnings[0]
+    assert list(read_text(text, indices=[header.lower()]).indices) == [header]
 
 
 def test_errors_and_cvs_go_with_their_index(read_text):
@@ -161,8 +175,12 @@ def test_unknown_settings_are_refused(options):
         ReadOptions(**options)
 
 
-@pytest.mark.parametrize("limit", ["FILE_BYTES", "CELLS"])
+@pytest.mark.parametrize("limit", ["FILE_BYTES", "ROWS", "CELLS"])
 def test_large_text_is_refused(limit, read_text, monkeypatch):
-    monkeypatch.setattr(limits, limit, 10)
+    monkeypatch.setattr(limits, limit, 3)
     with pytest.raises(InputError, match="the limit of"):
         read_text(CLEAN)
+
+
+def test_two_columns_of_whole_numbers_are_not_one_with_a_decimal_comma(read_text):
+    assert read_text("year,catch\n2001,15\n2002,7\n").catch.tolist() == [15, 7]

@@ -1,1 +1,2 @@
 """Fish stock assessment in JAX."""
+from kafka_jax.data import Stock

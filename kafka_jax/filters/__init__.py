@@ -1,0 +1,1 @@
+"""State estimation in pure JAX. Nothing here knows of fish."""

@@ -1,0 +1,110 @@
+"""The Kalman filter and smoother for one state seen by any number of sources.
+
+    x[t+1] = transition[t] · x[t] + intercept[t] + noise
+    y[t,i] = loading[t,i] · x[t] + error
+
+The update is in information form, 1/P = 1/P⁺ + Σ H²/σ², so the sums over sources are taken
+for all years at once and the loop over years carries two numbers.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+
+class Dynamics(NamedTuple):
+    """The state in the first year, before any observation, and each step to the next year."""
+
+    initial_mean: Float[Array, ""]
+    initial_variance: Float[Array, ""]
+    transition: Float[Array, " years-1"]
+    intercept: Float[Array, " years-1"]
+    variance: Float[Array, " years-1"]
+
+
+class Observations(NamedTuple):
+    """Cells where `observed` is false may hold anything, NaN included."""
+
+    values: Float[Array, "years sources"]
+    loading: Float[Array, "years sources"]
+    variance: Float[Array, "years sources"]
+    observed: Bool[Array, "years sources"]
+
+
+class Gaussian(NamedTuple):
+    mean: Float[Array, " years"]
+    variance: Float[Array, " years"]
+
+
+class Filtered(NamedTuple):
+    """`gain` is the paper's K. `log_likelihood` is each year's one-step-ahead density, and
+    `chi_square` the squared standardised innovations in it."""
+
+    predicted: Gaussian
+    corrected: Gaussian
+    gain: Float[Array, "years sources"]
+    log_likelihood: Float[Array, " years"]
+    chi_square: Float[Array, " years"]
+
+    @property
+    def prediction_weight(self) -> Float[Array, " years"]:
+        """The share of the prediction in the corrected estimate (w)."""
+        return self.corrected.variance / self.predicted.variance
+
+
+def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
+    observed = observations.observed
+    # Mask before any arithmetic: a NaN that is masked afterwards still poisons the gradient.
+    values = jnp.where(observed, observations.values, 0.0)
+    loading = jnp.where(observed, observations.loading, 0.0)
+    variance = jnp.where(observed, observations.variance, 1.0)
+    precision = loading / variance
+
+    def step(prior: Array, year: Array) -> tuple[Array, Array]:
+        information, score, transition, intercept, noise = year
+        mean, spread = _correct(prior[0], prior[1], information, score)
+        return jnp.stack([transition * mean + intercept, transition**2 * spread + noise]), prior
+
+    information = jnp.sum(precision * loading, axis=1)
+    score = jnp.sum(precision * values, axis=1)
+    steps = (dynamics.transition, dynamics.intercept, dynamics.variance)
+    years = jnp.stack([information, score, *(jnp.append(part, 0.0) for part in steps)], axis=1)
+    first = jnp.stack([dynamics.initial_mean, dynamics.initial_variance])
+    _, priors = jax.lax.scan(step, first, years)
+
+    predicted = Gaussian(priors[:, 0], priors[:, 1])
+    corrected = Gaussian(*_correct(*predicted, information, score))
+    # Written with corrected residuals, all terms are positive and a diffuse start loses no digits.
+    residuals = values - loading * corrected.mean[:, None]
+    shift = corrected.mean - predicted.mean
+    chi_square = jnp.sum(residuals**2 / variance, axis=1) + shift**2 / predicted.variance
+    log_determinant = jnp.sum(observed * jnp.log(2 * jnp.pi * variance), axis=1) + jnp.log1p(
+        predicted.variance * information
+    )
+    gain = corrected.variance[:, None] * precision
+    return Filtered(predicted, corrected, gain, -(chi_square + log_determinant) / 2, chi_square)
+
+
+def _correct(mean: Array, variance: Array, information: Array, score: Array) -> tuple[Array, Array]:
+    weight = 1 / (1 + variance * information)
+    return weight * (mean + variance * score), weight * variance
+
+
+def kalman_smoother(dynamics: Dynamics, filtered: Filtered) -> Gaussian:
+    """Each year's state given all years' observations (Rauch, Tung and Striebel)."""
+    corrected, predicted = filtered.corrected, filtered.predicted
+    gain = corrected.variance[:-1] * dynamics.transition / predicted.variance[1:]
+    mean_offset = corrected.mean[:-1] - gain * predicted.mean[1:]
+    variance_offset = corrected.variance[:-1] * dynamics.variance / predicted.variance[1:]
+
+    def step(later: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+        slope, offset = year
+        smoothed = offset + slope * later
+        return smoothed, smoothed
+
+    last = jnp.stack([corrected.mean[-1], corrected.variance[-1]])
+    years = (jnp.stack([gain, gain**2], 1), jnp.stack([mean_offset, variance_offset], 1))
+    _, earlier = jax.lax.scan(step, last, years, reverse=True)
+    return Gaussian(*jnp.concatenate([earlier, last[None]]).T)

@@ -1,0 +1,28 @@
+"""The three engines behind one call."""
+
+from typing import Literal
+
+from kafka_jax.inference.genetic import GaSettings, fit_genetic
+from kafka_jax.inference.mode import MapSettings, fit_mode
+from kafka_jax.inference.nuts import NutsSettings, fit_nuts
+from kafka_jax.inference.solution import Progress, Solution
+from kafka_jax.problem.target import Target
+from kafka_jax.settings import Settings
+
+Method = Literal["map", "ga", "nuts"]
+
+
+class EngineSettings(Settings):
+    map: MapSettings = MapSettings()
+    ga: GaSettings = GaSettings()
+    nuts: NutsSettings = NutsSettings()
+
+
+def solve(
+    target: Target, method: Method, settings: EngineSettings, seed: int, progress: Progress
+) -> Solution:
+    if method == "map":
+        return fit_mode(target, settings.map, seed)
+    if method == "ga":
+        return fit_genetic(target, settings.ga, seed, progress)
+    return fit_nuts(target, settings.nuts, settings.map, seed, progress)

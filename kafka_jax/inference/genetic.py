@@ -1,0 +1,168 @@
+"""The `ga` engine: a real-coded genetic algorithm. It needs no gradient.
+
+In each generation every individual breeds one child:
+
+- selection: its mate wins a tournament among a few individuals drawn at random;
+- crossover: the child lies on the line between the two, and keeps some genes of the first;
+- mutation: the difference of two other individuals is added, so steps follow the population's
+  own shape and shrink as it gathers;
+- bounds: a gene that leaves the box lands halfway between its parent and the wall;
+- elitism: the child replaces its parent only if it is no worse, so the best is never lost.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from pydantic import Field, PositiveFloat
+
+from kafka_jax.inference.laplace import curvature, intervals, verdict
+from kafka_jax.inference.solution import Progress, Solution
+from kafka_jax.problem.target import Target
+from kafka_jax.remarks import Remarks, listing
+from kafka_jax.settings import Settings
+
+_GENERATIONS_A_CALL = 100
+_ALLOWED_GAIN = 0.1
+
+
+class GaSettings(Settings):
+    """`population` grows with the number of parameters unless it is given. The box reaches
+    `reach` of each parameter's plausible steps from its starting value. The search ends when
+    the better half of the population lies within `tolerance` of the best."""
+
+    population: int | None = Field(default=None, ge=8, le=100_000)
+    max_generations: int = Field(default=20_000, ge=1, le=10_000_000)
+    tournament: int = Field(default=4, ge=1, le=1000)
+    crossover: float = Field(default=0.95, gt=0, le=1)
+    mutation: float = Field(default=0.6, gt=0, le=2)
+    reach: PositiveFloat = 20.0
+    tolerance: PositiveFloat = 1e-3
+
+
+class Generation(NamedTuple):
+    genes: Float[Array, "population genes"]
+    scores: Float[Array, " population"]
+    key: Array
+    number: Array
+
+
+class Rates(NamedTuple):
+    crossover: float
+    mutation: float
+    reach: float
+    tolerance: float
+
+
+def breed(
+    score: Callable[[Array], Array], parents: Generation, rates: Rates, tournament: int
+) -> Generation:
+    genes, scores = parents.genes, parents.scores
+    size, length = genes.shape
+    key, draw_key = jax.random.split(parents.key)
+    chance = jax.random.uniform(draw_key, (size, length + tournament + 3), dtype=jnp.float32)
+    inherit, strength, drawn = jnp.split(chance, [length, length + 1], axis=1)
+    drawn = (drawn * size).astype(int)
+
+    rivals = drawn[:, 2:]
+    mates = jnp.take_along_axis(rivals, scores[rivals].argmin(axis=1, keepdims=True), axis=1)[:, 0]
+    strength = rates.mutation * (0.5 + strength)
+    moved = genes + strength * (genes[mates] - genes + genes[drawn[:, 0]] - genes[drawn[:, 1]])
+    children = jnp.where(inherit < rates.crossover, moved, genes)
+    wall = jnp.sign(children) * rates.reach
+    children = jnp.where(jnp.abs(children) > rates.reach, (genes + wall) / 2, children)
+    # The first generation has no scores yet, and is scored as it stands.
+    children = jnp.where(parents.number == 0, genes, children)
+
+    child_scores = jax.vmap(score)(children)
+    replaces = child_scores <= scores
+    return Generation(
+        jnp.where(replaces[:, None], children, genes),
+        jnp.where(replaces, child_scores, scores),
+        key,
+        parents.number + 1,
+    )
+
+
+def _has_gathered(scores: Array, tolerance: float) -> Array:
+    return 2 * jnp.sum(scores - scores.min() < tolerance) > len(scores)
+
+
+@partial(jax.jit, static_argnames="tournament")
+def _evolve(
+    target: Target, generation: Generation, rates: Rates, until: Array, tournament: int
+) -> tuple[Generation, Array]:
+    def score(genes: Array) -> Array:
+        return target.objective(target.space.start + target.space.spread * genes)
+
+    last = jax.lax.while_loop(
+        lambda now: (now.number < until) & ~_has_gathered(now.scores, rates.tolerance),
+        lambda now: breed(score, now, rates, tournament),
+        generation,
+    )
+    return last, _has_gathered(last.scores, rates.tolerance)
+
+
+def evolve(
+    target: Target, settings: GaSettings, seed: int, progress: Progress
+) -> tuple[Generation, bool]:
+    """The last generation, in steps from the starting values, and whether it has gathered."""
+    length = len(target.space.start)
+    size = settings.population or int(np.clip(8 * length, 64, 512))
+    genes = 2 * np.random.default_rng(seed).normal(size=(size, length))
+    genes[0] = 0.0
+    genes = genes.clip(-settings.reach, settings.reach)
+    generation = jax.device_put(
+        Generation(genes, np.full(size, np.inf), jax.random.key(seed), np.array(0))
+    )
+    rates = Rates(settings.crossover, settings.mutation, settings.reach, settings.tolerance)
+    on_device, gathered = jax.device_put(target), False
+    while not gathered and (number := int(generation.number)) < settings.max_generations:
+        until = min(number + _GENERATIONS_A_CALL, settings.max_generations)
+        generation, gathered = _evolve(on_device, generation, rates, until, settings.tournament)
+        progress(f"GA generation {int(generation.number)}", None)
+        if not np.isfinite(np.asarray(generation.scores)).any():
+            break
+    return generation, bool(gathered)
+
+
+def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progress) -> Solution:
+    last, gathered = evolve(target, settings, seed, progress)
+    space, scores, population = target.space, np.asarray(last.scores), np.asarray(last.genes)
+    genes = population[scores.argmin()]
+    point = space.start + space.spread * genes
+    names = np.array(space.names)
+
+    failures, remarks, covariance = [], Remarks(), None
+    if (at_wall := np.abs(genes) > 0.99 * settings.reach).any():
+        failures.append(
+            f"{listing(names[at_wall])} ran to the edge of the GA's box. Raise reach under [ga], "
+            "or give that parameter a prior."
+        )
+    elif target.equations.is_smooth:
+        at = curvature(target, point)
+        failures = verdict(space, at, _ALLOWED_GAIN)
+        covariance = None if failures else at.covariance
+    else:
+        remarks.note("This loss has no curvature, so the GA's estimates have no intervals.")
+        if not gathered:
+            failures.append(
+                f"The GA had not settled after {settings.max_generations} generations, least in "
+                f"{names[population.std(axis=0).argmax()]}. Raise max_generations under [ga]."
+            )
+    return Solution(
+        point,
+        *intervals(target, point, covariance),
+        failures=failures,
+        statistics={
+            "objective": float(scores.min()),
+            "generations": int(last.number),
+            "population": len(scores),
+        },
+        covariance=covariance,
+        remarks=remarks,
+    )

@@ -1,0 +1,92 @@
+"""The `map` engine: L-BFGS from several starts, Newton steps to finish, Laplace intervals."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+from pydantic import Field
+
+from kafka_jax.errors import InputError
+from kafka_jax.inference.laplace import Curvature, curvature, intervals, verdict
+from kafka_jax.inference.lbfgs import Minimum, minimise
+from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.target import Target
+from kafka_jax.remarks import Remarks
+from kafka_jax.settings import Settings
+
+_ALLOWED_GAIN = 1e-4
+_SAME_OPTIMUM = 0.05
+
+
+class MapSettings(Settings):
+    starts: int = Field(default=4, ge=1, le=1000)
+    max_steps: int = Field(default=2000, ge=1, le=1_000_000)
+
+
+class Mode(NamedTuple):
+    """`values` holds the objective that each start reached."""
+
+    best: Curvature
+    values: np.ndarray
+    steps: int
+
+
+@jax.jit
+def _descend(target: Target, offset: Array, max_steps: Array) -> Minimum:
+    start, spread = target.space.start, target.space.spread
+    found = minimise(lambda at: target.objective(start + spread * at), offset, max_steps, 1e-3)
+    return found._replace(point=start + spread * found.point)
+
+
+def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
+    """The first start is the model's own guess, and the others are scattered around it."""
+    offsets = np.random.default_rng(seed).normal(size=(settings.starts, len(target.space.start)))
+    offsets[0] = 0.0
+    on_device = jax.device_put(target)
+    found = jax.device_get([_descend(on_device, row, settings.max_steps) for row in offsets])
+    values = np.array([one.value for one in found])
+    winner = found[int(values.argmin())]
+    best = curvature(on_device, winner.point)
+    if winner.steps < settings.max_steps:
+        best = _polish(on_device, best)
+    return Mode(best, values, int(winner.steps))
+
+
+def _polish(target: Target, at: Curvature) -> Curvature:
+    """Newton steps, so that the answer does not depend on where L-BFGS happened to stop."""
+    for _ in range(8):
+        if (covariance := at.covariance) is None:
+            break
+        step = covariance @ at.gradient
+        if at.gradient @ step < 1e-9:
+            break
+        further = curvature(target, at.point - step)
+        if not further.value < at.value:
+            break
+        at = further
+    return at
+
+
+def fit_mode(target: Target, settings: MapSettings, seed: int) -> Solution:
+    if not target.equations.is_smooth:
+        raise InputError("This loss has no gradient for map to follow. Use --method ga.")
+    mode = find_mode(target, settings, seed)
+    best = mode.best
+    agreeing = int(np.sum(mode.values < mode.values.min() + _SAME_OPTIMUM))
+    remarks = Remarks()
+    if agreeing == 1 < settings.starts:
+        remarks.warn(
+            f"Only one of {settings.starts} starts reached the best optimum, so a better one may "
+            "exist. Raise starts under [map], or compare with --method ga."
+        )
+    failures = verdict(target.space, best, _ALLOWED_GAIN)
+    covariance = None if failures else best.covariance
+    return Solution(
+        best.point,
+        *intervals(target, best.point, covariance),
+        failures=failures,
+        statistics={"objective": best.value, "steps": mode.steps, "starts_agreeing": agreeing},
+        covariance=covariance,
+        remarks=remarks,
+    )

@@ -1,0 +1,237 @@
+"""The `nuts` engine: NumPyro's sampler on the filter's likelihood.
+
+Chains start around the mode and move in coordinates that the Laplace approximation makes
+round, so little warm-up is needed. They run in threads, a block of draws at a time: progress is
+shown between blocks, and the compiled program holds no callback.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+from numpyro.infer import NUTS
+from pydantic import Field
+
+from kafka_jax.inference import bayes
+from kafka_jax.inference.laplace import shifted
+from kafka_jax.inference.mode import MapSettings, find_mode
+from kafka_jax.inference.solution import Interval, Progress, Solution
+from kafka_jax.problem.target import Estimate, Target
+from kafka_jax.remarks import Remarks, listing
+from kafka_jax.runtime import in_threads
+from kafka_jax.settings import Settings
+
+R_HAT_LIMIT = 1.01
+LEAST_ESS = 400
+DIVERGENT_SHARE_LIMIT = 0.002
+
+_BLOCK = 250
+_USUAL_DRAWS, _MOST_DRAWS = 1000, 4000
+_DENSE_UP_TO = 16
+
+
+class NutsSettings(Settings):
+    """Unless `draws` is given, each chain draws 1,000, and goes on to at most 4,000 while R-hat
+    or the effective sample size falls short."""
+
+    chains: int = Field(default=4, ge=2, le=64)
+    warmup: int = Field(default=500, ge=20, le=100_000)
+    draws: int | None = Field(default=None, ge=20, le=100_000)
+    target_accept: float = Field(default=0.9, gt=0, lt=1)
+    max_tree_depth: int = Field(default=10, ge=1, le=15)
+
+
+class _Frame(NamedTuple):
+    """working = centre + root @ position"""
+
+    centre: Array
+    root: Array
+
+
+class _Tuning(NamedTuple):
+    warmup: int
+    target_accept: float
+    max_tree_depth: int
+
+
+def _kernel(
+    target: Target, frame: _Frame, position: Array, key: Array, tuning: _Tuning
+) -> tuple[NUTS, Any]:
+    kernel = NUTS(
+        potential_fn=lambda at: target.potential(frame.centre + frame.root @ at),
+        step_size=0.3,
+        dense_mass=len(position) <= _DENSE_UP_TO,
+        target_accept_prob=tuning.target_accept,
+        max_tree_depth=tuning.max_tree_depth,
+    )
+    return kernel, kernel.init(key, tuning.warmup, position, (), {})
+
+
+@partial(jax.jit, static_argnames="tuning")
+def _begin(target: Target, frame: _Frame, position: Array, key: Array, tuning: _Tuning) -> Any:
+    return _kernel(target, frame, position, key, tuning)[1]
+
+
+@partial(jax.jit, static_argnames="tuning")
+def _advance(
+    target: Target, frame: _Frame, state: Any, tuning: _Tuning
+) -> tuple[Any, dict[str, Array]]:
+    kernel, _ = _kernel(target, frame, state.z, state.rng_key, tuning)
+
+    def step(before: Any, _: None) -> tuple[Any, dict[str, Array]]:
+        now = kernel.sample(before, (), {})
+        return now, {
+            "working": frame.centre + frame.root @ now.z,
+            "diverging": now.diverging,
+            "energy": now.energy,
+            "lp": -now.potential_energy,
+            "n_steps": now.num_steps,
+            "acceptance_rate": now.accept_prob,
+            "step_size": now.adapt_state.step_size,
+        }
+
+    return jax.lax.scan(step, state, length=_BLOCK)
+
+
+def _frame(target: Target, start: MapSettings, seed: int) -> _Frame:
+    best = find_mode(target, start, seed).best
+    space = target.space
+    if not np.isfinite(best.hessian).all():
+        return _Frame(space.start, np.diag(space.spread))
+    # A flat or downward direction gets a few plausible steps, and warm-up does the rest.
+    steepness, axes = np.linalg.eigh(best.hessian * np.outer(space.spread, space.spread))
+    scaled = (axes / np.sqrt(np.maximum(steepness, 0.1))) @ axes.T
+    centre = np.where(space.layout.linked_by("logit"), best.point.clip(-5, 5), best.point)
+    return _Frame(centre, space.spread[:, None] * scaled)
+
+
+def _sample(
+    target: Target, frame: _Frame, settings: NutsSettings, seed: int, progress: Progress
+) -> dict[str, np.ndarray]:
+    """What the chains recorded after warm-up, shaped (chains, draws, ...)."""
+    tuning = _Tuning(settings.warmup, settings.target_accept, settings.max_tree_depth)
+    target, frame = jax.device_put((target, frame))
+    positions = np.random.default_rng(seed).normal(size=(settings.chains, len(frame.centre)))
+    states = []
+    for position, key in zip(
+        positions, jax.random.split(jax.random.PRNGKey(seed), settings.chains), strict=True
+    ):
+        state = _begin(target, frame, position, key, tuning)
+        if not np.isfinite(state.potential_energy):
+            state = _begin(target, frame, 0 * position, key, tuning)
+        # Strongly typed, as the blocks return it, so that they are compiled once.
+        states.append(jax.device_get(state))
+
+    blocks: list[Any] = []
+    draws = settings.draws or _USUAL_DRAWS
+    while True:
+        total = settings.warmup + draws
+        while (done := len(blocks) * _BLOCK) < total:
+            progress("NUTS warm-up" if done < settings.warmup else "NUTS draws", done / total)
+            advanced = in_threads(lambda state: _advance(target, frame, state, tuning), states)
+            states = jax.device_get([state for state, _ in advanced])
+            blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *(r for _, r in advanced)))
+        records = {
+            name: np.concatenate([block[name] for block in blocks], 1)[:, settings.warmup : total]
+            for name in blocks[0]
+        }
+        if settings.draws or draws >= _MOST_DRAWS or _is_mixed(records["working"]):
+            return records
+        draws += _USUAL_DRAWS
+
+
+def _mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return bayes.r_hat(draws), bayes.bulk_ess(draws)
+
+
+def _is_mixed(draws: np.ndarray) -> bool:
+    r_hat, ess = _mixing(draws)
+    return bool((r_hat < R_HAT_LIMIT).all() and (ess >= LEAST_ESS).all())
+
+
+@jax.jit
+def _evaluate(target: Target, block: Array) -> tuple[dict[str, Estimate], Array]:
+    return jax.vmap(lambda at: (target.estimates(at), target.log_likelihood(at)))(block)
+
+
+def _at_each_draw(target: Target, draws: np.ndarray) -> tuple[dict[str, Estimate], np.ndarray]:
+    flat = draws.reshape(-1, draws.shape[-1])
+    padded = np.resize(flat, (-(-len(flat) // _BLOCK), _BLOCK, flat.shape[1]))
+    on_device = jax.device_put(target)
+
+    def join(*blocks: Array) -> np.ndarray:
+        joined = np.concatenate(blocks)[: len(flat)]
+        return joined.reshape(*draws.shape[:2], *joined.shape[1:])
+
+    estimates, likelihood = jax.tree.map(join, *(_evaluate(on_device, block) for block in padded))
+    return estimates, likelihood
+
+
+def _summary(draws: np.ndarray) -> Interval:
+    return Interval(*np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1)))
+
+
+def fit_nuts(
+    target: Target, settings: NutsSettings, start: MapSettings, seed: int, progress: Progress
+) -> Solution:
+    records = _sample(target, _frame(target, start, seed), settings, seed, progress)
+    draws = records.pop("working")
+    estimates, log_likelihood = _at_each_draw(target, draws)
+    generator = np.random.default_rng(seed)
+    quantity_draws = {}
+    for name in sorted(estimates):
+        value, variance = estimates[name].value, np.asarray(estimates[name].variance)
+        variance = variance.reshape(variance.shape + (1,) * (value.ndim - variance.ndim))
+        estimate = Estimate(value, variance, estimates[name].additive)
+        quantity_draws[name] = shifted(estimate, generator.normal(size=value.shape))
+
+    derived = {name: d for name, d in quantity_draws.items() if d.ndim == 2 and np.ptp(d) > 0}
+    names = np.array([*target.space.names, *derived])
+    r_hat, ess = _mixing(np.dstack([draws, *derived.values()]))
+    failures, remarks = _judge(names, r_hat, ess, records["diverging"])
+    return Solution(
+        draws.mean(axis=(0, 1)),
+        _summary(target.space.natural(draws, np)),
+        {name: _summary(values) for name, values in quantity_draws.items()},
+        failures=failures,
+        statistics={
+            "chains": settings.chains,
+            "draws": draws.shape[1],
+            "divergences": int(records["diverging"].sum()),
+            "max_r_hat": float(r_hat.max()),
+            "min_ess": float(ess.min()),
+        },
+        draws=draws,
+        quantity_draws=quantity_draws,
+        sample_stats=records,
+        log_likelihood=log_likelihood,
+        ess=dict(zip(names.tolist(), ess.tolist(), strict=True)),
+        r_hat=dict(zip(names.tolist(), r_hat.tolist(), strict=True)),
+        remarks=remarks,
+    )
+
+
+def _judge(
+    names: np.ndarray, r_hat: np.ndarray, ess: np.ndarray, diverging: np.ndarray
+) -> tuple[list[str], Remarks]:
+    failures, remarks = [], Remarks()
+    remedy = "Raise draws under [nuts], or narrow that parameter's prior."
+    if (apart := ~(r_hat < R_HAT_LIMIT)).any():
+        worst = listing(names[apart][np.argsort(-r_hat[apart])], most=3)
+        failures.append(f"The chains disagree on {worst} (R-hat up to {r_hat.max():.3f}). {remedy}")
+    elif (few := ~(ess >= LEAST_ESS)).any():
+        worst = listing(names[few][np.argsort(ess[few])], most=3)
+        failures.append(f"Too few effective draws of {worst} (down to {ess.min():.0f}). {remedy}")
+    if diverging.any():
+        text = (
+            f"{diverging.sum()} of {diverging.size} draws diverged, so the posterior may be "
+            "biased. Raise target_accept under [nuts]."
+        )
+        if diverging.mean() > DIVERGENT_SHARE_LIMIT:
+            failures.append(text)
+        else:
+            remarks.warn(text)
+    return failures, remarks

@@ -1,0 +1,43 @@
+"""What every engine returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kafka_jax.remarks import Remarks
+
+# Is told what is under way, and the share that is done if that is known.
+Progress = Callable[[str, float | None], None]
+
+
+class Interval(NamedTuple):
+    """An estimate and its 95% interval, whose ends are NaN if they are not known."""
+
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`point` and `draws` (chains, draws, free parameters) are on the working scale.
+
+    `quantities` and `quantity_draws` follow the equations' estimates. A fit has converged if
+    it has no `failures`, each of which is a sentence for the user.
+    """
+
+    point: np.ndarray
+    parameters: Interval
+    quantities: dict[str, Interval]
+    failures: list[str]
+    statistics: dict[str, Any]
+    covariance: np.ndarray | None = None
+    draws: np.ndarray | None = None
+    quantity_draws: dict[str, np.ndarray] = field(default_factory=dict)
+    sample_stats: dict[str, np.ndarray] = field(default_factory=dict)
+    log_likelihood: np.ndarray | None = None
+    ess: dict[str, float] = field(default_factory=dict)
+    r_hat: dict[str, float] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)

@@ -1,0 +1,1 @@
+"""Models as pure JAX. They read no files and do no fitting."""

@@ -1,0 +1,1 @@
+"""KAFKA: cohort analysis corrected by a Kalman filter (Mikheyev 2016)."""

@@ -1,0 +1,209 @@
+"""A stock and its settings, as the arrays that both cohort variants compute with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.models.cohort.biology import ASSUMED_MORTALITY, BiologyTables
+from kafka_jax.models.cohort.catch import fill_gaps, oldest_ratio
+from kafka_jax.models.cohort.population import Biology, CohortData
+from kafka_jax.models.cohort.settings import CohortSettings
+from kafka_jax.models.cohort.sources import (
+    Series,
+    build_sources,
+    collect_series,
+    resolve_indices,
+    youngest_counted,
+)
+from kafka_jax.remarks import Remarks, spans
+
+FEWEST_YEARS = 6
+FEWEST_AGES = 3
+FEWEST_OBSERVATIONS = 4
+LONGEST_GAP = 4
+MOST_YEARS_PAST_CATCH = 3
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """`years` may run past the catch, and past `last_data_year` into a forecast.
+
+    `filled` marks catch cells that were missing, and `unavailable` the quantities that lack
+    their biology. `resolved` holds the settings that were decided here.
+    """
+
+    data: CohortData
+    years: np.ndarray
+    last_data_year: int
+    ages: np.ndarray
+    series: list[Series]
+    plus_group: bool
+    filled: np.ndarray
+    unavailable: frozenset[str]
+    resolved: dict[str, Any]
+    remarks: Remarks
+
+    @property
+    def catch_years(self) -> np.ndarray:
+        return self.years[: len(self.filled)]
+
+    @property
+    def year_classes(self) -> np.ndarray:
+        """Years of recruitment: the table's, and those of the fish still too young for it."""
+        young = self.data.biology.mortality.shape[1] - len(self.ages)
+        return np.arange(self.years[0], self.years[-1] + young + 1)
+
+    @property
+    def labels(self) -> list[str]:
+        return [one.label for one in self.series]
+
+
+def assemble(
+    stock: Stock, settings: CohortSettings, *, forecast_years: int, fishing_follows_timing: bool
+) -> Assembled:
+    remarks = Remarks()
+    table = _checked_catch(stock)
+    catch_years, ages = table.index.to_numpy(), table.columns.to_numpy()
+    filled = np.isnan(table.to_numpy())
+    catch = fill_gaps(table.to_numpy())
+    if filled.any():
+        remarks.warn(
+            f"Catch at age is missing in {spans(catch_years[filled.any(axis=1)])}. It is filled "
+            "in from each cohort's catch in the years around."
+        )
+    if stock.catch is not None:
+        remarks.note("Cohort models use the catch at age, and not the total catch.")
+    if stock.abundance_at_age is not None:
+        remarks.note("Cohort models do not use abundance_at_age.")
+
+    plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
+    indices = resolve_indices(stock, settings.indices, fishing_follows_timing, remarks)
+    series = collect_series(stock, indices, plus_group, remarks)
+    last_data_year = _last_data_year(stock, series, int(catch_years[-1]))
+    years = np.arange(catch_years[0], max(last_data_year, catch_years[-1] + forecast_years) + 1)
+
+    tables = BiologyTables(stock, settings.biology, remarks)
+    unavailable = _check_biology(tables, series, remarks)
+    youngest = min(tables.youngest_spawner(ages[0]), youngest_counted(series, ages[0]))
+    all_ages = np.arange(youngest, ages[-1] + 1)
+    biology = Biology(
+        *(
+            tables.on_grid(name, years, all_ages, ages, default)
+            for name, default in (
+                ("natural_mortality", ASSUMED_MORTALITY),
+                ("weight_at_age", 1.0),
+                ("maturity", 0.0),
+                ("fishing_before_spawning", 0.0),
+                ("mortality_before_spawning", 0.0),
+            )
+        )
+    )
+    catch_weight = np.asarray(biology.weight)[: len(catch), -len(ages) :]
+    if stock.catch_weight_at_age is not None:
+        catch_weight = tables.on_grid("catch_weight_at_age", catch_years, ages, ages, 1.0)
+    fbar_ages = _fbar_ages(settings.fbar_ages, ages, catch * catch_weight, remarks)
+    data = CohortData(
+        ages=ages.astype(float),
+        catch=catch,
+        catch_weight=catch_weight,
+        oldest_ratio=oldest_ratio(catch, plus_group),
+        reference_ages=(ages >= fbar_ages[0]) & (ages <= fbar_ages[1]),
+        biology=biology,
+        sources=build_sources(series, years, all_ages, ages[0], biology),
+    )
+    resolved = {"indices": indices, "plus_group": plus_group, "fbar_ages": fbar_ages}
+    return Assembled(
+        data, years, last_data_year, ages, series, plus_group, filled, unavailable, resolved, remarks
+    )
+
+
+def _checked_catch(stock: Stock) -> pd.DataFrame:
+    table = stock.catch_at_age
+    if table is None:
+        raise InputError(f"{stock.name}: cohort models need a catch_at_age table. Add one.")
+    place = f"{stock.name}, catch_at_age"
+    reported = table.index[np.isfinite(table.to_numpy()).any(axis=1)].to_numpy()
+    if len(reported) < FEWEST_YEARS or table.shape[1] < FEWEST_AGES:
+        raise InputError(
+            f"{place}: cohort models need at least {FEWEST_YEARS} years and {FEWEST_AGES} ages, "
+            f"and it has {len(reported)} and {table.shape[1]}. Add data."
+        )
+    for end in (table.index[0], table.index[-1]):
+        if end not in reported:
+            raise InputError(f"{place}: {end}, at its end, has no catch. Remove that row.")
+    if (gaps := np.diff(reported) - 1).max() > LONGEST_GAP:
+        after = reported[gaps.argmax()]
+        raise InputError(
+            f"{place}: {after + 1}-{after + gaps.max()} are missing, and at most {LONGEST_GAP} "
+            "years in a row can be bridged. Fill them in, or start the table after them."
+        )
+    values = table.to_numpy()
+    if (blank := np.isnan(values).all(axis=0)).any():
+        raise InputError(
+            f"{place}: ages {spans(table.columns[blank])} have no value in any year. Remove them, "
+            "or write zeros if they are not caught."
+        )
+    if not np.nansum(values) > 0:
+        raise InputError(f"{place}: every catch is zero, so no cohort can be counted. Check it.")
+    return table
+
+
+def _last_data_year(stock: Stock, series: list[Series], last_catch_year: int) -> int:
+    count = sum(len(one.years) for one in series)
+    if count < FEWEST_OBSERVATIONS:
+        raise InputError(
+            f"{stock.name}: cohort models need at least {FEWEST_OBSERVATIONS} index values from "
+            f"the catch's years, and there are {count}. Add an indices table or a survey."
+        )
+    latest = max(series, key=lambda one: one.years[-1])
+    if latest.years[-1] > last_catch_year + MOST_YEARS_PAST_CATCH:
+        raise InputError(
+            f"{stock.name}: index {latest.label} runs to {latest.years[-1]}, more than "
+            f"{MOST_YEARS_PAST_CATCH} years past the catch. Add the catch after "
+            f"{last_catch_year}, or cut the index."
+        )
+    return max(int(latest.years[-1]), last_catch_year)
+
+
+def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks) -> frozenset[str]:
+    """Refuse indices that lack their biology, and return the quantities that do."""
+    needs = {"biomass": ["weight_at_age"], "ssb": ["weight_at_age", "maturity"], "eggs": ["maturity"]}
+    for one in series:
+        for name in needs.get(one.settings.kind or "", []):
+            if not tables.has(name):
+                raise InputError(
+                    f"Index {one.label} measures {one.settings.kind}, which needs {name}. Add "
+                    "that table to the data, or give it under [biology] in the model file."
+                )
+    if not tables.has("natural_mortality"):
+        remarks.warn(
+            f"No natural mortality is given, so {ASSUMED_MORTALITY} a year is assumed. The stock's "
+            "size depends on it: add a natural_mortality table, or set it under [biology]."
+        )
+    unavailable = set()
+    if not tables.has("weight_at_age"):
+        unavailable |= {"biomass", "ssb"}
+        if not tables.has("catch_weight_at_age"):
+            unavailable |= {"catch_weight_reported", "catch_weight_estimated"}
+    if not tables.has("maturity"):
+        unavailable.add("ssb")
+    if "ssb" in unavailable:
+        remarks.note("Spawning biomass needs weight_at_age and maturity, so it is not reported.")
+    return frozenset(unavailable)
+
+
+def _fbar_ages(
+    given: tuple[int, int] | None, ages: np.ndarray, landed: np.ndarray, remarks: Remarks
+) -> tuple[int, int]:
+    if given is None:
+        shares = np.cumsum(landed.sum(axis=0))
+        youngest, oldest = ages[np.searchsorted(shares, np.array([0.2, 0.8]) * shares[-1])]
+        remarks.note(f"fbar is the mean over ages {youngest}-{oldest}, the bulk of the catch.")
+        return int(youngest), int(oldest)
+    if not ages[0] <= given[0] <= given[1] <= ages[-1]:
+        raise InputError(f"fbar_ages must be [youngest, oldest], within {spans(ages)}.")
+    return given

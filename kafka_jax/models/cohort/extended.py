@@ -1,0 +1,211 @@
+"""The equations of `cohort`: the paper's back-calculation and scalar filter, made robust.
+
+True catch is reported catch over the reported fraction and a yearly error. The filter's state
+is d = log(stock / cohort table), whose step is the paper's process equation linearised around
+the table: d[t+1] = (s·N[t] / N[t+1]) · d[t] + noise.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from kafka_jax.filters.kalman import (
+    Dynamics,
+    Filtered,
+    Observations,
+    kalman_filter,
+    kalman_smoother,
+)
+from kafka_jax.models.cohort import population as pop
+from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
+from kafka_jax.models.cohort.table import (
+    Oldest,
+    Table,
+    back_calculate,
+    grow_older,
+    logistic,
+    ratio,
+    survive,
+    take,
+)
+from kafka_jax.problem.space import Params
+from kafka_jax.problem.target import Equations, Estimate, Scalar
+
+DEGREES_OF_FREEDOM = 4
+RECENT_YEARS = 3
+RECRUITMENT_MEMORY = 5
+
+
+class ExtendedData(NamedTuple):
+    """`blocks` marks the years of each reported fraction. `gap_sd` widens the catch error of
+    years that were filled in. `catch_change` is the yearly change in log reported catch, where
+    `changes` is true, and `pattern_sd` how much each age's share of the fishing varies."""
+
+    cohort: CohortData
+    blocks: Float[Array, "catch_years blocks"]
+    gap_sd: Float[Array, " catch_years"]
+    catch_change: Float[Array, " catch_years-1"]
+    changes: Bool[Array, " catch_years-1"]
+    pattern_sd: Float[Array, " ages"]
+
+
+class _Run(NamedTuple):
+    population: Population
+    expected: BySource
+    dynamics: Dynamics
+    filtered: Filtered
+
+
+def heavy_tailed(deviation: Array, scale: Array) -> Array:
+    """The log density of Student's t, without its constant."""
+    squared = (deviation / scale) ** 2
+    return -(DEGREES_OF_FREEDOM + 1) / 2 * jnp.log1p(squared / DEGREES_OF_FREEDOM) - jnp.log(scale)
+
+
+def log_misreporting(params: Params, data: ExtendedData) -> Float[Array, " catch_years"]:
+    """log(reported catch / true catch)."""
+    return data.blocks @ jnp.log(params["reported_fraction"]).reshape(-1) + params["catch_error"]
+
+
+@dataclass(frozen=True)
+class ExtendedEquations(Equations[ExtendedData]):
+    plus_group: bool
+
+    def reconstruct(
+        self, catch: Table, survivors: Array, params: Params, data: CohortData
+    ) -> Population:
+        """Backward through the years of catch, then forward at the last year's exploitation."""
+        survival = pop.fished_survival(params, data)
+        fished = survival[: len(catch)]
+        removed = catch / fished ** params["fishing_time"]
+        oldest = Oldest(data.oldest_ratio / params["oldest_selectivity"], jnp.zeros(len(catch)))
+        numbers = back_calculate(removed, fished, survivors, oldest, self.plus_group)
+        rates = ratio(removed, numbers)
+        recruits = jnp.concatenate([numbers[:, 0], params["recruits"]])
+        for year in range(len(catch), len(survival)):
+            alive = grow_older(survivors, recruits[year], self.plus_group)
+            survivors = survive(alive, rates[-1], survival[year])
+            numbers, rates = jnp.vstack([numbers, alive]), jnp.vstack([rates, rates[-1]])
+        return pop.with_young(numbers, rates, recruits, params, data)
+
+    def _population(self, params: Params, data: ExtendedData) -> Population:
+        catch = data.cohort.catch * jnp.exp(-log_misreporting(params, data))[:, None]
+        return self.reconstruct(catch, params["survivors"], params, data.cohort)
+
+    def _uncorrected(self, params: Params, data: ExtendedData) -> Population:
+        """Cohort analysis of the catch as reported, from the fitted terminal exploitation."""
+        survivors = params["survivors"] * jnp.exp(log_misreporting(params, data)[-1])
+        return self.reconstruct(data.cohort.catch, survivors, params, data.cohort)
+
+    def _run(self, population: Population, params: Params, data: CohortData) -> _Run:
+        sources = data.sources
+        carried = pop.carried_over(population, pop.fished_survival(params, data))
+        transition = carried[:-1] / population.abundance[1:]
+        noise = params["process_sd"] ** 2
+        dynamics = Dynamics(
+            initial_mean=jnp.zeros(()),
+            initial_variance=2 * noise,
+            transition=transition,
+            intercept=jnp.zeros_like(transition),
+            variance=jnp.full_like(transition, noise),
+        )
+        expected = pop.expected_indices(population, params, data)
+        observed = sources.observed
+        observations = Observations(
+            values=jnp.log(jnp.where(observed, sources.values, 1) / jnp.where(observed, expected, 1)),
+            loading=jnp.ones_like(expected),
+            variance=params["sd"] ** 2 + sources.standard_error**2,
+            observed=observed,
+        )
+        return _Run(population, expected, dynamics, kalman_filter(dynamics, observations))
+
+    def log_likelihood(self, params: Params, data: ExtendedData) -> ByYear:
+        population = self._population(params, data)
+        return self._run(population, params, data.cohort).filtered.log_likelihood
+
+    def log_prior(self, params: Params, data: ExtendedData) -> Scalar:
+        population = self._population(params, data)
+        return (
+            _catch_prior(params, data)
+            + _terminal_prior(population, params, data)
+            + _recruitment_prior(population, params, data.cohort)
+        )
+
+    def estimates(self, params: Params, data: ExtendedData) -> dict[str, Estimate]:
+        cohort = data.cohort
+        run = self._run(self._population(params, data), params, cohort)
+        shift, variance = kalman_smoother(run.dynamics, run.filtered)
+        catch_years = len(cohort.catch)
+        measures = {
+            name: Estimate(value * jnp.exp(shift), variance)
+            for name, value in pop.stock_measures(run.population, params, cohort).items()
+        }
+        for name, value in pop.fishing_measures(run.population, params, cohort).items():
+            measures[name] = Estimate(value * jnp.exp(-shift[:catch_years]), variance[:catch_years])
+        raised = jnp.exp(-log_misreporting(params, data))
+        catch, landed = cohort.catch.sum(axis=1), jnp.sum(cohort.catch * cohort.catch_weight, axis=1)
+        return {
+            **measures,
+            "abundance_uncorrected": Estimate(self._uncorrected(params, data).abundance),
+            "catch_reported": Estimate(catch),
+            "catch_estimated": Estimate(catch * raised),
+            "catch_weight_reported": Estimate(landed),
+            "catch_weight_estimated": Estimate(landed * raised),
+        }
+
+    def details(self, params: Params, data: ExtendedData) -> dict[str, Array]:
+        cohort = data.cohort
+        run = self._run(self._population(params, data), params, cohort)
+        numbers, rates, _ = run.population
+        abundance = run.population.abundance
+        shift = kalman_smoother(run.dynamics, run.filtered).mean
+        per_fish = run.expected / abundance[:, None]
+        survival = pop.fished_survival(params, cohort)
+        return {
+            **pop.filter_details(run.filtered, jnp.ones_like(per_fish), per_fish, cohort),
+            **pop.exploitation_details(rates, cohort),
+            "predicted": abundance * jnp.exp(run.filtered.predicted.mean),
+            "filtered": abundance * jnp.exp(run.filtered.corrected.mean),
+            "numbers": numbers * jnp.exp(shift)[:, None],
+            "uncorrected": self._uncorrected(params, data).numbers,
+            "catch": take(numbers, rates, survival, params["fishing_time"]),
+        }
+
+
+def _catch_prior(params: Params, data: ExtendedData) -> Scalar:
+    """Catch errors are mostly small, and true catch mostly changes gradually."""
+    errors = heavy_tailed(params["catch_error"], jnp.hypot(params["catch_error_sd"], data.gap_sd))
+    true_change = data.catch_change - jnp.diff(log_misreporting(params, data))
+    gradual = heavy_tailed(true_change, params["catch_change_sd"])
+    return errors.sum() + jnp.sum(data.changes * gradual)
+
+
+def _terminal_prior(population: Population, params: Params, data: ExtendedData) -> Scalar:
+    """Each age's last exploitation lies near the terminal curve, and near the years before."""
+    cohort = data.cohort
+    last = len(cohort.catch) - 1
+    caught = cohort.catch[-1] > 0
+    rates = jnp.where(caught, population.exploitation[last], 0.5)
+    curve = params["plateau"] * logistic(cohort.ages, params["a50"], params["beta"])
+    log_odds = jax.scipy.special.logit
+    from_curve = heavy_tailed(log_odds(rates) - log_odds(curve), params["terminal_sd"])
+
+    comparable = caught & (cohort.catch[last - RECENT_YEARS : last].sum(axis=0) > 0)
+    before = population.exploitation[last - RECENT_YEARS : last].mean(axis=0)
+    change = log_odds(rates) - log_odds(jnp.where(comparable, before, 0.5))
+    from_before = heavy_tailed(change - params["exploitation_change"], data.pattern_sd)
+    return jnp.sum(caught * from_curve + comparable * from_before)
+
+
+def _recruitment_prior(population: Population, params: Params, data: CohortData) -> Scalar:
+    """Each year class that is still in the stock, or yet to come, lies near those before it."""
+    catch_years, ages = data.catch.shape
+    recruits = jnp.log(jnp.concatenate([population.numbers[:catch_years, 0], params["recruits"]]))
+    classes = jnp.arange(max(catch_years - ages, 1), len(recruits))[:, None]
+    lag = classes - jnp.arange(len(recruits))
+    before = (lag >= 1) & (lag <= RECRUITMENT_MEMORY)
+    deviation = recruits[classes[:, 0]] - before @ recruits / before.sum(axis=1)
+    return heavy_tailed(deviation, params["recruitment_sd"]).sum()

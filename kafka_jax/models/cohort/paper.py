@@ -1,0 +1,232 @@
+"""The equations of `cohort-paper`: KAFKA as published (appendices 3 to 5)."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from kafka_jax.filters.kalman import Dynamics, Filtered, Observations, kalman_filter
+from kafka_jax.models.cohort import population as pop
+from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
+from kafka_jax.models.cohort.table import (
+    Oldest,
+    Table,
+    back_calculate,
+    grow_older,
+    logistic,
+    ratio,
+    survive,
+    take,
+)
+from kafka_jax.problem.space import Params
+from kafka_jax.problem.target import Equations, Estimate, Scalar
+
+Loss = Literal["squares", "median", "likelihood"]
+
+# The median of a squared normal residual with sd 0.3, which sets the loss against the priors.
+_NOMINAL_MEDIAN = 0.455 * 0.3**2
+
+
+class PaperData(NamedTuple):
+    """`uncaught` lists ages with no catch in the last year, where c/φ says nothing. `seen`
+    lists later year classes that a survey at age has counted, and `by_trend` marks the year
+    classes that the trend replaces. `oldest_catch` has no zeros."""
+
+    cohort: CohortData
+    oldest_catch: Float[Array, " catch_years"]
+    uncaught: Int[Array, " uncaught"]
+    seen: Int[Array, " seen"]
+    by_trend: Bool[Array, " year_classes"]
+    forecast_catch: Float[Array, " later_years"]
+    initial_variance: Float[Array, ""]
+
+
+class _Run(NamedTuple):
+    analysed: Population
+    projected: Population
+    per_fish: BySource
+    filtered: Filtered
+
+
+@dataclass(frozen=True)
+class PaperEquations(Equations[PaperData]):
+    plus_group: bool
+    loss: Loss
+    trend_years: int
+    trend_window: int
+
+    def analyse(self, params: Params, data: PaperData) -> tuple[Table, Table]:
+        """Cohort analysis from the terminal curve: numbers and exploitation."""
+        cohort = data.cohort
+        survival = pop.fished_survival(params, cohort)[: len(cohort.catch)]
+        at_fishing = survival ** params["fishing_time"]
+        removed = cohort.catch / at_fishing
+        curve = params["plateau"] * logistic(cohort.ages, params["a50"], params["beta"])
+        per_removed = (1 - curve) / curve * survival
+        last = (removed[-1] * per_removed[-1]).at[data.uncaught].set(params["survivors"])
+        oldest = Oldest(
+            ratio=cohort.oldest_ratio * self.plus_group,
+            known=data.oldest_catch / at_fishing[:, -1] * per_removed[:, -1],
+        )
+        numbers = back_calculate(removed, survival, last, oldest, self.plus_group)
+        return numbers, ratio(removed, numbers)
+
+    def recruitment(self, analysed: ByYear, params: Params, data: PaperData) -> Array:
+        """R′: the analysed year classes, with the latest and those to come from a line."""
+        end = len(analysed) - self.trend_years
+        window = analysed[end - self.trend_window : end]
+        centre = end - (self.trend_window + 1) / 2
+        offsets = jnp.arange(end - self.trend_window, end) - centre
+        line = window.mean() + ratio(offsets @ window, offsets @ offsets) * (
+            jnp.arange(len(data.by_trend)) - centre
+        )
+        known = jnp.zeros_like(line).at[: len(analysed)].set(analysed)
+        known = known.at[data.seen].set(params["recruits"])
+        return jnp.where(data.by_trend, _at_least(line, 0.1 * window.mean()), known)
+
+    def project(
+        self, numbers: Table, rates: Table, recruits: Array, params: Params, data: PaperData
+    ) -> tuple[Table, Table]:
+        """The table n′ (П3.11-П3.14): forward from the first year, with R′ and the catch."""
+        cohort = data.cohort
+        survival = pop.fished_survival(params, cohort)
+        later = len(data.forecast_catch)
+        pattern = rates[-1]
+
+        def step(alive: Array, year: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+            catch, total, year_survival, next_recruits = year
+            available = take(alive, jnp.ones(()), year_survival, params["fishing_time"])
+            forecast = pattern * ratio(total, pattern @ available)
+            rate = jnp.minimum(ratio(catch, available) + forecast, 1.0)
+            survivors = survive(alive, rate, year_survival)
+            return grow_older(survivors, next_recruits, self.plus_group), (alive, rate)
+
+        years = (
+            jnp.pad(cohort.catch, ((0, later), (0, 0))),
+            jnp.pad(data.forecast_catch, (len(cohort.catch), 0)),
+            survival,
+            jnp.roll(recruits, -1)[: len(survival)],
+        )
+        return jax.lax.scan(step, numbers[0], years)[1]
+
+    def _run(self, params: Params, data: PaperData) -> _Run:
+        cohort, sources = data.cohort, data.cohort.sources
+        numbers, rates = self.analyse(params, data)
+        recruits = self.recruitment(numbers[:, 0], params, data)
+        forward = self.project(numbers, rates, recruits, params, data)
+        projected = pop.with_young(*forward, recruits, params, cohort)
+        analysed = projected._replace(
+            numbers=projected.numbers.at[: len(numbers)].set(numbers),
+            exploitation=projected.exploitation.at[: len(numbers)].set(rates),
+        )
+
+        # П4.7, where the oldest age's survivors leave the stock unless it has a plus group.
+        survival = pop.fished_survival(params, cohort)
+        survivors = survive(analysed.numbers, analysed.exploitation, survival)
+        staying = survivors.sum(axis=1) - (not self.plus_group) * survivors[:, -1]
+        carried = pop.carried_over(analysed, survival)
+        abundance = analysed.abundance
+        dynamics = Dynamics(
+            initial_mean=abundance[0],
+            initial_variance=data.initial_variance,
+            transition=ratio(carried, abundance)[:-1],
+            intercept=(staying - carried)[:-1] + recruits[1 : len(abundance)],
+            variance=jnp.full(len(abundance) - 1, params["process_sd"] ** 2),
+        )
+        per_fish = ratio(pop.expected_indices(analysed, params, cohort), abundance[:, None])
+        variance = params["sd"] ** 2 + (sources.standard_error * sources.values) ** 2
+        observations = Observations(sources.values, per_fish, variance, sources.observed)
+        return _Run(analysed, projected, per_fish, kalman_filter(dynamics, observations))
+
+    def log_likelihood(self, params: Params, data: PaperData) -> ByYear:
+        return self._run(params, data).filtered.log_likelihood
+
+    def losses(self, params: Params, data: PaperData) -> tuple[Scalar, Scalar]:
+        """The sum and the median of w′·ln²(y/N⁺) over the observations (П3.9, П3.8)."""
+        run = self._run(params, data)
+        found = pop.filter_details(run.filtered, run.per_fish, run.per_fish, data.cohort)
+        observed = data.cohort.sources.observed
+        predicted = _at_least(run.filtered.predicted.mean, 0.01 * run.analysed.abundance)
+        relative = jnp.where(observed & (run.per_fish > 0), found["scaled"] / predicted[:, None], 1)
+        terms = found["weight"] * jnp.log(relative) ** 2
+        return terms.sum(), jnp.nanmedian(jnp.where(observed, terms, jnp.nan))
+
+    def misfit(self, params: Params, data: PaperData) -> Scalar:
+        if self.loss == "likelihood":
+            return super().misfit(params, data)
+        squares, median = self.losses(params, data)
+        observed = data.cohort.sources.observed
+        if self.loss == "median":
+            # Not its log: the median nears zero when one source takes all the weight.
+            return observed.sum() * median / (2 * _NOMINAL_MEDIAN)
+        return observed.any(axis=1).sum() / 2 * jnp.log(squares)
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.loss != "median"
+
+    def estimates(self, params: Params, data: PaperData) -> dict[str, Estimate]:
+        cohort = data.cohort
+        run = self._run(params, data)
+        corrected = _corrected(run)
+        variance, derived = run.filtered.corrected.variance, {}
+        if self.loss != "likelihood":
+            # A loss sets only the ratios of the variances; the likelihood sets their size.
+            scale = run.filtered.chi_square.sum() / cohort.sources.observed.sum()
+            variance, derived = variance * scale, {"sd_scale": Estimate(jnp.sqrt(scale))}
+        relative_variance = variance / corrected.abundance**2
+        measures = {
+            name: Estimate(value, value**2 * relative_variance, additive=True)
+            for name, value in pop.stock_measures(corrected, params, cohort).items()
+        }
+        catch_years = len(cohort.catch)
+        correction = (corrected.abundance / run.analysed.abundance)[:catch_years]
+        for name, value in pop.fishing_measures(run.analysed, params, cohort).items():
+            value /= correction
+            measures[name] = Estimate(
+                value, value**2 * relative_variance[:catch_years], additive=True
+            )
+        return {
+            **measures,
+            "abundance_forecast": measures["abundance"],
+            "abundance_uncorrected": Estimate(run.analysed.abundance),
+            "catch_reported": Estimate(cohort.catch.sum(axis=1)),
+            **derived,
+        }
+
+    def details(self, params: Params, data: PaperData) -> dict[str, Array]:
+        cohort = data.cohort
+        run = self._run(params, data)
+        survival = pop.fished_survival(params, cohort)
+        catch = take(
+            run.projected.numbers, run.projected.exploitation, survival, params["fishing_time"]
+        )
+        squares, median = self.losses(params, data)
+        return {
+            **pop.filter_details(run.filtered, run.per_fish, run.per_fish, cohort),
+            **pop.exploitation_details(run.analysed.exploitation, cohort),
+            "predicted": run.filtered.predicted.mean,
+            "filtered": run.filtered.corrected.mean,
+            "numbers": _corrected(run).numbers,
+            "uncorrected": run.analysed.numbers,
+            "catch": catch.at[: len(cohort.catch)].set(cohort.catch),
+            "loss_squares": squares,
+            "loss_median": median,
+        }
+
+
+def _corrected(run: _Run) -> Population:
+    """The table n′, scaled in each year to the filter's estimate (П3.15, П3.16)."""
+    projected = run.projected
+    abundance = _at_least(run.filtered.corrected.mean, 0.01 * run.analysed.abundance)
+    factor = ratio(abundance, projected.abundance)[:, None]
+    return projected._replace(numbers=projected.numbers * factor, young=projected.young * factor)
+
+
+def _at_least(value: Array, floor: Array) -> Array:
+    """`value` where it is above twice the floor. Below, it bends smoothly toward the floor."""
+    return jnp.where(
+        value > 2 * floor, value, floor * (1 + jnp.exp(jnp.minimum(value / floor, 2.0) - 2))
+    )

@@ -1,0 +1,115 @@
+"""When unreported catch can be estimated.
+
+Scale every catch by 0.7 and the cohort stock falls by 0.7, which a free catchability absorbs
+exactly. So the reported fraction needs an anchor: a catchability that is known, or years whose
+catch is trusted. This rule is the same for every model family.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kafka_jax.errors import InputError
+from kafka_jax.problem.parameters import Parameter, given_prior
+from kafka_jax.problem.priors import Prior, fixed, lognormal
+from kafka_jax.remarks import Remarks, listing, spans
+
+INFORMATIVE_LOG_SD = 0.5
+FEWEST_TRUSTED = 3
+
+_REMEDY = (
+    "It could be estimated if one index's catchability were known (fix q[<index>] under "
+    "[parameters], or give it a narrow prior), or if the catch were trusted in some of an "
+    "index's years (list only the doubted years in misreported_years)."
+)
+
+
+class Reporting(NamedTuple):
+    """`blocks` is years by fractions. `withheld` names those that the data cannot inform."""
+
+    parameter: Parameter
+    blocks: np.ndarray
+    withheld: frozenset[str]
+
+
+def known_catchabilities(sources: Iterable[str], given: Mapping[str, Prior]) -> list[str]:
+    return [
+        label
+        for label in sources
+        if (prior := given_prior(f"q[{label}]", given)) and prior.log_sd <= INFORMATIVE_LOG_SD
+    ]
+
+
+def plan_reporting(
+    years: np.ndarray,
+    misreported_years: Sequence[tuple[int, int]] | None,
+    observed: Mapping[str, np.ndarray],
+    given: Mapping[str, Prior],
+    remarks: Remarks,
+) -> Reporting:
+    """`observed` gives each source's years with a value."""
+    blocks = _blocks(years, misreported_years)
+    labels = [spans(years[block]) for block in blocks.T] if blocks.shape[1] > 1 else None
+    names = Parameter("reported_fraction", [], 1.0, labels=labels).entry_names
+    priors = [given_prior(name, given) for name in names]
+    assumed = np.array([prior is not None and prior.is_fixed for prior in priors])
+    known_q = known_catchabilities(observed, given)
+    seen = {label: np.isin(years, source_years) for label, source_years in observed.items()}
+    # A fixed block anchors the others, but not itself.
+    anchored = [
+        _anchored(blocks, ~blocks[:, ~assumed | own].any(axis=1), seen, known_q)[own].item()
+        for own in np.eye(len(names), dtype=bool)
+    ]
+
+    withheld = set()
+    for name, prior, block, is_anchored in zip(names, priors, blocks.T, anchored, strict=True):
+        period = spans(years[block])
+        if prior is not None and prior.is_fixed and prior.value != 1:
+            remarks.note(f"{name} is fixed at {prior.value:g}: an assumption, not an estimate.")
+        elif prior is not None and prior.is_fixed and is_anchored:
+            remarks.note(f"The catch of {period} is taken as fully reported.")
+        elif is_anchored:
+            anchor = f"the catchability of {listing(known_q)}" if known_q else "the trusted years"
+            remarks.note(f"The reported fraction of {period} rests on {anchor}.")
+        else:
+            withheld.add(name)
+            outcome = (
+                "The catch is taken as fully reported"
+                if prior is None or prior.is_fixed
+                else f"The stock's size then follows the prior on {name} alone"
+            )
+            remarks.warn(
+                f"These data cannot identify unreported catch in {period}. {outcome}. {_REMEDY}"
+            )
+    defaults = [lognormal(1.0, 1.0) if is_anchored else fixed(1.0) for is_anchored in anchored]
+    parameter = Parameter("reported_fraction", defaults, 1.0, spread=0.2, labels=labels)
+    return Reporting(parameter, blocks.astype(float), frozenset(withheld))
+
+
+def _blocks(years: np.ndarray, periods: Sequence[tuple[int, int]] | None) -> np.ndarray:
+    if periods is None:
+        return np.ones((len(years), 1), dtype=bool)
+    for first, last in periods:
+        if not years[0] <= first <= last <= years[-1]:
+            raise InputError(
+                f"misreported_years: [{first}, {last}] must be [first, last], within the catch's "
+                f"years, {spans(years)}."
+            )
+    blocks = np.stack([(years >= first) & (years <= last) for first, last in periods], axis=1)
+    if (shared := blocks.sum(axis=1) > 1).any():
+        raise InputError(f"misreported_years: {spans(years[shared])} are listed twice. Mend that.")
+    return blocks
+
+
+def _anchored(
+    blocks: np.ndarray, trusted: np.ndarray, seen: Mapping[str, np.ndarray], known_q: Sequence[str]
+) -> np.ndarray:
+    """Known scale passes from years to the sources that saw them, and on to their other years."""
+    anchored = np.zeros(blocks.shape[1], dtype=bool)
+    for _ in anchored:
+        known_years = trusted | blocks[:, anchored].any(axis=1)
+        for label, years in seen.items():
+            if label in known_q or np.sum(years & known_years) >= FEWEST_TRUSTED:
+                anchored |= blocks[years].any(axis=0)
+    return anchored

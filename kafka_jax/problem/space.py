@@ -1,0 +1,131 @@
+"""Named, bounded parameters as one unconstrained vector, with their prior density.
+
+A parameter's working scale is its log if it has a lower bound, its logit if it has two bounds,
+and itself otherwise. Which entries are free, and the family of each prior, decide the compiled
+program; all numbers are data, so one program serves every stock of the same shape.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import betaln, gammaln
+from jaxtyping import Array, Float
+
+Link = Literal["identity", "log", "logit"]
+Params = dict[str, Array]
+Vector = Float[Array, " free"]
+
+
+class Entry(NamedTuple):
+    """One number. `density` names a function in `_DENSITIES`, or is "fixed"."""
+
+    name: str
+    link: Link
+    density: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`groups` gives each named parameter's shape, in the order of `entries`."""
+
+    groups: tuple[tuple[str, tuple[int, ...]], ...]
+    entries: tuple[Entry, ...]
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.array([entry.density != "fixed" for entry in self.entries])
+
+    @cached_property
+    def free_entries(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.density != "fixed"]
+
+    def linked_by(self, link: Link) -> np.ndarray:
+        return np.array([entry.link == link for entry in self.free_entries], dtype=bool)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Space:
+    """`start` and `spread` (a plausible step away from it) are on the working scale."""
+
+    layout: Layout = field(metadata={"static": True})
+    fixed: Float[np.ndarray, " fixed"]
+    lower: Float[np.ndarray, " free"]
+    width: Float[np.ndarray, " free"]
+    arguments: Float[np.ndarray, "2 free"]
+    start: Float[np.ndarray, " free"]
+    spread: Float[np.ndarray, " free"]
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in self.layout.free_entries]
+
+    def natural(self, working: Any, xp: ModuleType = jnp) -> Any:
+        """The free parameters on their own scales. With `xp=numpy`, nothing is compiled."""
+        is_log, is_logit = self.layout.linked_by("log"), self.layout.linked_by("logit")
+        exponent = xp.where(is_log, working, 0.0)
+        if is_logit.any():
+            exponent = xp.where(is_logit, -xp.logaddexp(0.0, -working), exponent)
+        return xp.where(is_log | is_logit, self.lower + self.width * xp.exp(exponent), working)
+
+    def unpack(self, working: Vector) -> Params:
+        """Every parameter by name, fixed ones included."""
+        free = self.layout.free
+        order = np.argsort(np.concatenate([np.flatnonzero(free), np.flatnonzero(~free)]))
+        values = jnp.concatenate([self.natural(working), self.fixed])[order]
+        ends = np.cumsum([int(np.prod(shape)) for _, shape in self.layout.groups])
+        parts = jnp.split(values, ends[:-1])
+        return {
+            name: part.reshape(shape)
+            for (name, shape), part in zip(self.layout.groups, parts, strict=True)
+        }
+
+    def log_prior(self, working: Vector, *, for_mode: bool = False) -> Float[Array, ""]:
+        """The prior's log density on the working scale.
+
+        For a mode, a uniform prior only sets bounds, so that flat priors give maximum likelihood.
+        """
+        natural = self.natural(working)
+        log_slope = jnp.where(self.layout.linked_by("log"), working, 0.0) + jnp.where(
+            self.layout.linked_by("logit"),
+            jnp.log(self.width) + jax.nn.log_sigmoid(working) + jax.nn.log_sigmoid(-working),
+            0.0,
+        )
+        densities = np.array([entry.density for entry in self.layout.free_entries])
+        total = jnp.zeros(())
+        for name in dict.fromkeys(densities.tolist()):
+            if name == "flat" or (name == "uniform" and for_mode):
+                continue
+            chosen = np.flatnonzero(densities == name)
+            first, second = self.arguments[:, chosen]
+            if name == "working-normal":
+                total += jnp.sum(normal_density(working[chosen], first, second))
+            else:
+                density = _DENSITIES[name](natural[chosen], first, second)
+                total += jnp.sum(density + log_slope[chosen])
+        return total
+
+
+def normal_density(value: Array, mean: Array | float, sd: Array | float) -> Array:
+    return -0.5 * ((value - mean) / sd) ** 2 - jnp.log(sd) - 0.5 * np.log(2 * np.pi)
+
+
+def _gamma(value: Array, shape: Array, rate: Array) -> Array:
+    return shape * jnp.log(rate) - gammaln(shape) + (shape - 1) * jnp.log(value) - rate * value
+
+
+_DENSITIES: dict[str, Callable[[Array, Array, Array], Array]] = {
+    "uniform": lambda x, lower, upper: -jnp.log(upper - lower),
+    "normal": normal_density,
+    "lognormal": lambda x, median, sd: normal_density(jnp.log(x / median), 0.0, sd) - jnp.log(x),
+    "beta": lambda x, a, b: (a - 1) * jnp.log(x) + (b - 1) * jnp.log1p(-x) - betaln(a, b),
+    "gamma": _gamma,
+    "inverse-gamma": lambda x, shape, rate: _gamma(1 / x, shape, rate) - 2 * jnp.log(x),
+    "precision-gamma": lambda x, shape, rate: _gamma(x**-2, shape, rate) + jnp.log(2 / x**3),
+}

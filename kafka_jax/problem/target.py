@@ -1,0 +1,96 @@
+"""What an engine is given: a model's equations, its data and its parameters, as one pytree."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from kafka_jax.problem.space import Params, Space, Vector
+
+Data = TypeVar("Data")
+Scalar = Float[Array, ""]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Estimate:
+    """A quantity's centre, and its variance given the parameters. Engines add the rest.
+
+    The variance is of the quantity's log, unless it is `additive`. No quantity is negative.
+    """
+
+    value: Array
+    variance: Array | float = 0.0
+    additive: bool = field(default=False, metadata={"static": True})
+
+
+class Equations(ABC, Generic[Data]):
+    """A model as pure functions of named parameters and a pytree of data.
+
+    Subclasses are frozen dataclasses. Equal instances share compiled programs, so they hold
+    only what changes the program's shape.
+    """
+
+    @abstractmethod
+    def log_likelihood(self, params: Params, data: Data) -> Float[Array, " years"]:
+        """Each year's one-step-ahead predictive density; zero where nothing was observed."""
+
+    @abstractmethod
+    def estimates(self, params: Params, data: Data) -> dict[str, Estimate]:
+        """Series by year, and single numbers derived from the parameters."""
+
+    @abstractmethod
+    def details(self, params: Params, data: Data) -> dict[str, Array]:
+        """Arrays that the model's own tables are made from. They get no intervals."""
+
+    def log_prior(self, params: Params, data: Data) -> Scalar:
+        """The part of the prior that ties parameters together."""
+        return jnp.zeros(())
+
+    def misfit(self, params: Params, data: Data) -> Scalar:
+        """What optimisers minimise, priors aside, on the scale of a negative log likelihood."""
+        return -jnp.sum(self.log_likelihood(params, data))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the misfit has the two derivatives that L-BFGS and Laplace intervals need."""
+        return True
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    equations: Equations[Any] = field(metadata={"static": True})
+    space: Space
+    data: Any
+
+    def objective(self, working: Vector) -> Scalar:
+        """What optimisers minimise. NaN counts as infinitely bad."""
+        params = self.space.unpack(working)
+        value = (
+            self.equations.misfit(params, self.data)
+            - self.equations.log_prior(params, self.data)
+            - self.space.log_prior(working, for_mode=True)
+        )
+        return jnp.where(jnp.isfinite(value), value, jnp.inf)
+
+    def potential(self, working: Vector) -> Scalar:
+        """The negative log posterior density."""
+        params = self.space.unpack(working)
+        return -(
+            jnp.sum(self.equations.log_likelihood(params, self.data))
+            + self.equations.log_prior(params, self.data)
+            + self.space.log_prior(working)
+        )
+
+    def log_likelihood(self, working: Vector) -> Float[Array, " years"]:
+        return self.equations.log_likelihood(self.space.unpack(working), self.data)
+
+    def estimates(self, working: Vector) -> dict[str, Estimate]:
+        return self.equations.estimates(self.space.unpack(working), self.data)
+
+    def details(self, working: Vector) -> dict[str, Array]:
+        return self.equations.details(self.space.unpack(working), self.data)

@@ -1,0 +1,48 @@
+"""The base of every table in a model file, and plain words for what is wrong with one."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from kafka_jax.errors import InputError
+
+_Table = TypeVar("_Table", bound=BaseModel)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+        return given
+
+
+def suggestion(unknown: str, known: Iterable[str]) -> str:
+    """A sentence that points from a wrong name to the right one."""
+    names = {name.lower(): name for name in known}
+    if close := difflib.get_close_matches(str(unknown).lower(), names, n=1):
+        return f"Did you mean '{names[close[0]]}'?"
+    return f"Choose from: {', '.join(names.values())}." if names else "There are none."
+
+
+def validated(kind: type[_Table], given: Any, place: str) -> _Table:
+    """`given` as settings of that kind, or an error that starts with `place`."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            where = ".".join(str(part) for part in fault["loc"])
+            text = fault["msg"].removeprefix("Value error, ")
+            if fault["type"] == "extra_forbidden":
+                text = f"unknown key. {suggestion(where, kind.model_fields)}"
+            elif fault["type"] not in ("value_error", "missing"):
+                text += f", not {fault['input']!r}."
+            faults.append(f"{place}: {where + ': ' if where else ''}{text}")
+        raise InputError("\n".join(faults)) from None

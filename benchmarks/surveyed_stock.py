@@ -49,7 +49,9 @@ def surveyed_stock(
         error = rng.normal(0, 0.12, (years, 1)) + rng.normal(0, 0.35, catch.shape)
         seen = table(1e-3 * numbers * np.exp(error - total * timing[name]))
         youngest = 1 + number % 3
-        at_age[name] = seen.loc[year[years // 3 + 2 * number] :, youngest : youngest + ages * 2 // 3]
+        at_age[name] = seen.loc[
+            year[years // 3 + 2 * number] :, youngest : youngest + ages * 2 // 3
+        ]
         at_age[name] = at_age[name].loc[:, : ages - 1]
     stock = kj.Stock(
         catch_at_age=table(catch),

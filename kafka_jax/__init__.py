@@ -1,2 +1,55 @@
-"""Fish stock assessment in JAX."""
-from kafka_jax.data import Stock
+"""Fish stock assessment in JAX.
+
+>>> import kafka_jax as kj
+>>> stock, truth, model = kj.simulate(seed=1)
+>>> kj.fit(stock, model).converged
+True
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kafka_jax.api import Fit, fit, load
+    from kafka_jax.data import ReadOptions, Stock, read
+    from kafka_jax.errors import InputError
+    from kafka_jax.models.cohort.variants import Cohort, CohortPaper
+    from kafka_jax.models.operating import OperatingModel
+    from kafka_jax.studies.simulation import simulate
+
+__all__ = [
+    "Cohort",
+    "CohortPaper",
+    "Fit",
+    "InputError",
+    "OperatingModel",
+    "ReadOptions",
+    "Stock",
+    "fit",
+    "load",
+    "read",
+    "simulate",
+]
+
+# Names load on first use, so that reading data never waits for JAX.
+_HOMES = {
+    "api": ("Fit", "fit", "load"),
+    "data": ("ReadOptions", "Stock", "read"),
+    "errors": ("InputError",),
+    "models.cohort.variants": ("Cohort", "CohortPaper"),
+    "models.operating": ("OperatingModel",),
+    "studies.simulation": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("kafka-jax")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"kafka_jax.{module}"), name)
+    raise AttributeError(f"module 'kafka_jax' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

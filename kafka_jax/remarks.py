@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import groupby
 
 
 @dataclass
@@ -20,13 +19,20 @@ class Remarks:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def extend(self, other: "Remarks") -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self.warnings = list(dict.fromkeys([*self.warnings, *other.warnings]))
+
 
 def spans(numbers: Iterable[int]) -> str:
     """Years or ages in brief: 1978-1979, 1998."""
-    ordered = sorted({int(number) for number in numbers})
-    runs = [list(run) for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
-    ends = [(run[0][1], run[-1][1]) for run in runs]
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in ends)
+    runs: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:

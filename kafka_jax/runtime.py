@@ -31,7 +31,7 @@ def _find(device: str) -> jax.Device:
     except RuntimeError:
         raise InputError(
             f"JAX finds no {device.upper()} on this machine. Use --device cpu. For an NVIDIA GPU "
-            "on Linux or WSL, install the cuda extra: pip install \".[cuda]\"."
+            'on Linux or WSL, install the cuda extra: pip install ".[cuda]".'
         ) from None
 
 

@@ -1,7 +1,7 @@
 """The base of every table in a model file, and plain words for what is wrong with one."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -17,10 +17,14 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+        refuse_unknown(given, cls.model_fields)
         return given
+
+
+def refuse_unknown(given: Any, known: Collection[str]) -> None:
+    for key in given if isinstance(given, dict) else ():
+        if key not in known:
+            raise ValueError(f"unknown key '{key}'. {suggestion(key, known)}")
 
 
 def suggestion(unknown: str, known: Iterable[str]) -> str:
@@ -40,9 +44,7 @@ def validated(kind: type[_Table], given: Any, place: str) -> _Table:
         for fault in error.errors():
             where = ".".join(str(part) for part in fault["loc"])
             text = fault["msg"].removeprefix("Value error, ")
-            if fault["type"] == "extra_forbidden":
-                text = f"unknown key. {suggestion(where, kind.model_fields)}"
-            elif fault["type"] not in ("value_error", "missing"):
+            if fault["type"] not in ("value_error", "missing"):
                 text += f", not {fault['input']!r}."
             faults.append(f"{place}: {where + ': ' if where else ''}{text}")
         raise InputError("\n".join(faults)) from None

@@ -5,9 +5,10 @@ import pandas as pd
 
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context
-from kafka_jax.data.labels import quoted, spans
+from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import setting
 from kafka_jax.errors import InputError
+from kafka_jax.remarks import spans
 
 
 def is_catch(name: str) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.data import limits
-from kafka_jax.data.labels import parse_age, parse_year, quoted, spans
+from kafka_jax.data.labels import parse_age, parse_year, quoted
 from kafka_jax.data.quantities import impossible_value
 from kafka_jax.errors import InputError
+from kafka_jax.remarks import spans
 
 
 class TableError(InputError):

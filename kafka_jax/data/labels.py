@@ -1,7 +1,6 @@
 """Years and ages: read from the ways people write them, and written back compactly."""
 
 import re
-from collections.abc import Iterable
 from numbers import Real
 from typing import NamedTuple
 
@@ -41,17 +40,6 @@ def parse_age(label: object) -> Age | None:
     if not match or text.startswith(("-", ".")) or int(match[1]) > limits.OLDEST_AGE:
         return None
     return Age(int(match[1]), bool(match[2]) and (match[2] != "." or text[0].isalpha()))
-
-
-def spans(numbers: Iterable[int]) -> str:
-    """[1, 2, 3, 7] as "1-3, 7"."""
-    runs: list[list[int]] = []
-    for number in sorted(set(numbers)):
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
 
 
 def quoted(label: object) -> str:

@@ -7,10 +7,11 @@ from kafka_jax.data.cells import Cell, is_missing, is_number
 from kafka_jax.data.context import Context
 from kafka_jax.data.grid import Grid, Row, cell_text
 from kafka_jax.data.header import Headed, find_header, years_run_across
-from kafka_jax.data.labels import parse_age, parse_year, quoted, spans
+from kafka_jax.data.labels import parse_age, parse_year, quoted
 from kafka_jax.data.options import setting
 from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
+from kafka_jax.remarks import spans
 
 
 def find_table(grid: Grid, context: Context) -> Table:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context, plain
-from kafka_jax.data.labels import quoted, spans
+from kafka_jax.data.labels import quoted
 from kafka_jax.data.lowestoft_files import (
     Line,
     parse_surveys,
@@ -16,6 +16,7 @@ from kafka_jax.data.lowestoft_files import (
 from kafka_jax.data.options import setting
 from kafka_jax.data.quantities import INDEX_AT_AGE
 from kafka_jax.errors import InputError
+from kafka_jax.remarks import spans
 
 # In the order of an index file. Names in words are of files that no model uses.
 _INDEXED = {

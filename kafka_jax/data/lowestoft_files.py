@@ -11,9 +11,10 @@ from kafka_jax.data import limits
 from kafka_jax.data.cells import is_missing, is_number, parse_numbers
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
-from kafka_jax.data.labels import quoted, spans
+from kafka_jax.data.labels import quoted
 from kafka_jax.data.quantities import impossible_value
 from kafka_jax.errors import InputError
+from kafka_jax.remarks import spans
 
 # The layout code says whether values differ by (year, age).
 _LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}

@@ -2,17 +2,16 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
+from kafka_jax.settings import Settings
 
 TABLE_NAMES = ("catch", "indices", *AT_AGE, "index_info")
 
 
-class ReadOptions(BaseModel):
+class ReadOptions(Settings):
     """How to read the data. Every setting is optional, and one that cannot apply is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     encoding: str | None = Field(default=None, description="Of text files, such as windows-1251")
     separator: Literal[",", ";", "\t", "|", " "] | None = Field(

@@ -12,9 +12,9 @@ import pandas as pd
 from kafka_jax.data import stock_indices
 from kafka_jax.data.csv_texts import csv_texts
 from kafka_jax.data.frames import by_year, consecutive_years, fault
-from kafka_jax.data.labels import spans
 from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
 from kafka_jax.data.stock_ages import tables_at_age
+from kafka_jax.remarks import spans
 
 T = TypeVar("T")
 Biology = pd.DataFrame | pd.Series | float | None

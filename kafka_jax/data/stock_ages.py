@@ -11,8 +11,8 @@ from kafka_jax.data.frames import (
     fault,
     spread_over_years,
 )
-from kafka_jax.data.labels import spans
 from kafka_jax.data.quantities import BIOLOGY, NUMBERS_AT_AGE
+from kafka_jax.remarks import spans
 
 
 def tables_at_age(

@@ -9,8 +9,9 @@ import pandas as pd
 
 from kafka_jax.data import limits
 from kafka_jax.data.frames import by_year, by_year_and_age, fault, marked_cells, year_index
-from kafka_jax.data.labels import quoted, spans
+from kafka_jax.data.labels import quoted
 from kafka_jax.data.quantities import INDEX_AT_AGE, INDEX_KINDS
+from kafka_jax.remarks import spans
 
 # A log-scale error of 3 is a 95% interval of a factor of 350 each way: no survey reports that.
 _LARGEST_PLAUSIBLE_SE = 3.0

@@ -54,12 +54,22 @@ class Filtered(NamedTuple):
         return self.corrected.variance / self.predicted.variance
 
 
+def _masked(observations: Observations) -> tuple[Array, Array, Array]:
+    """Mask before any arithmetic: a NaN that is masked afterwards still poisons the gradient."""
+    values, loading, variance, observed = observations
+    return (
+        jnp.where(observed, values, 0.0),
+        jnp.where(observed, loading, 0.0),
+        jnp.where(observed, variance, 1.0),
+    )
+
+
+def _log_determinant(variance: Array, observed: Array) -> Array:
+    return jnp.sum(observed * jnp.log(2 * jnp.pi * variance), axis=1)
+
+
 def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
-    observed = observations.observed
-    # Mask before any arithmetic: a NaN that is masked afterwards still poisons the gradient.
-    values = jnp.where(observed, observations.values, 0.0)
-    loading = jnp.where(observed, observations.loading, 0.0)
-    variance = jnp.where(observed, observations.variance, 1.0)
+    values, loading, variance = _masked(observations)
     precision = loading / variance
 
     def step(prior: Array, year: Array) -> tuple[Array, Array]:
@@ -80,9 +90,8 @@ def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
     residuals = values - loading * corrected.mean[:, None]
     shift = corrected.mean - predicted.mean
     chi_square = jnp.sum(residuals**2 / variance, axis=1) + shift**2 / predicted.variance
-    log_determinant = jnp.sum(observed * jnp.log(2 * jnp.pi * variance), axis=1) + jnp.log1p(
-        predicted.variance * information
-    )
+    log_determinant = _log_determinant(variance, observations.observed)
+    log_determinant += jnp.log1p(predicted.variance * information)
     gain = corrected.variance[:, None] * precision
     return Filtered(predicted, corrected, gain, -(chi_square + log_determinant) / 2, chi_square)
 
@@ -90,6 +99,36 @@ def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
 def _correct(mean: Array, variance: Array, information: Array, score: Array) -> tuple[Array, Array]:
     weight = 1 / (1 + variance * information)
     return weight * (mean + variance * score), weight * variance
+
+
+def filter_with_shared_errors(
+    dynamics: Dynamics,
+    observations: Observations,
+    groups: Float[Array, "sources groups"],
+    shared_variance: Float[Array, " groups"],
+) -> Filtered:
+    """The filter when each group's sources also share one error a year, on the state's scale.
+
+    A group tells of the state only through its weighted mean, so the means are filtered. The
+    scatter around them adds a term to the likelihood.
+    """
+    values, loading, variance = _masked(observations)
+    information = loading**2 / variance @ groups
+    seen = information > 0
+    information = jnp.where(seen, information, 1.0)
+    means = loading * values / variance @ groups / information
+    pooled = Observations(means, jnp.ones_like(means), 1 / information + shared_variance, seen)
+    filtered = kalman_filter(dynamics, pooled)
+
+    scatter = jnp.sum((values - loading * (means @ groups.T)) ** 2 / variance, axis=1)
+    log_determinant = _log_determinant(variance, observations.observed) - _log_determinant(
+        1 / information, seen
+    )
+    return filtered._replace(
+        gain=(filtered.gain / information) @ groups.T * loading / variance,
+        log_likelihood=filtered.log_likelihood - (scatter + log_determinant) / 2,
+        chi_square=filtered.chi_square + scatter,
+    )
 
 
 def kalman_smoother(dynamics: Dynamics, filtered: Filtered) -> Gaussian:

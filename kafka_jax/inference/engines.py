@@ -2,11 +2,13 @@
 
 from typing import Literal
 
+from kafka_jax.errors import InputError
 from kafka_jax.inference.genetic import GaSettings, fit_genetic
 from kafka_jax.inference.mode import MapSettings, fit_mode
 from kafka_jax.inference.nuts import NutsSettings, fit_nuts
-from kafka_jax.inference.solution import Progress, Solution
+from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
+from kafka_jax.progress import Progress
 from kafka_jax.settings import Settings
 
 Method = Literal["map", "ga", "nuts"]
@@ -16,6 +18,11 @@ class EngineSettings(Settings):
     map: MapSettings = MapSettings()
     ga: GaSettings = GaSettings()
     nuts: NutsSettings = NutsSettings()
+
+
+def check_method(target: Target, method: Method) -> None:
+    if method == "map" and not target.equations.is_smooth:
+        raise InputError("This loss has no gradient for map to follow. Use --method ga.")
 
 
 def solve(

@@ -21,8 +21,9 @@ from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
 from kafka_jax.inference.laplace import curvature, intervals, verdict
-from kafka_jax.inference.solution import Progress, Solution
+from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
+from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
 from kafka_jax.settings import Settings
 

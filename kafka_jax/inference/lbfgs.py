@@ -37,7 +37,12 @@ def minimise(
 
     def step(now: _Search) -> _Search:
         update, state = optimiser.update(
-            now.gradient, now.state, now.point, value=now.value, grad=now.gradient, value_fn=function
+            now.gradient,
+            now.state,
+            now.point,
+            value=now.value,
+            grad=now.gradient,
+            value_fn=function,
         )
         value, gradient = optax.tree.get(state, "value"), optax.tree.get(state, "grad")
         better = value < now.value

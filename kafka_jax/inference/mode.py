@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax.errors import InputError
 from kafka_jax.inference.laplace import Curvature, curvature, intervals, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Solution
@@ -69,8 +68,6 @@ def _polish(target: Target, at: Curvature) -> Curvature:
 
 
 def fit_mode(target: Target, settings: MapSettings, seed: int) -> Solution:
-    if not target.equations.is_smooth:
-        raise InputError("This loss has no gradient for map to follow. Use --method ga.")
     mode = find_mode(target, settings, seed)
     best = mode.best
     agreeing = int(np.sum(mode.values < mode.values.min() + _SAME_OPTIMUM))

@@ -17,8 +17,9 @@ from pydantic import Field
 from kafka_jax.inference import bayes
 from kafka_jax.inference.laplace import shifted
 from kafka_jax.inference.mode import MapSettings, find_mode
-from kafka_jax.inference.solution import Interval, Progress, Solution
+from kafka_jax.inference.solution import Interval, Solution
 from kafka_jax.problem.target import Estimate, Target
+from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
 from kafka_jax.runtime import in_threads
 from kafka_jax.settings import Settings

@@ -1,15 +1,11 @@
 """What every engine returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kafka_jax.remarks import Remarks
-
-# Is told what is under way, and the share that is done if that is known.
-Progress = Callable[[str, float | None], None]
 
 
 class Interval(NamedTuple):

@@ -117,7 +117,16 @@ def assemble(
     )
     resolved = {"indices": indices, "plus_group": plus_group, "fbar_ages": fbar_ages}
     return Assembled(
-        data, years, last_data_year, ages, series, plus_group, filled, unavailable, resolved, remarks
+        data,
+        years,
+        last_data_year,
+        ages,
+        series,
+        plus_group,
+        filled,
+        unavailable,
+        resolved,
+        remarks,
     )
 
 
@@ -171,7 +180,11 @@ def _last_data_year(stock: Stock, series: list[Series], last_catch_year: int) ->
 
 def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks) -> frozenset[str]:
     """Refuse indices that lack their biology, and return the quantities that do."""
-    needs = {"biomass": ["weight_at_age"], "ssb": ["weight_at_age", "maturity"], "eggs": ["maturity"]}
+    needs = {
+        "biomass": ["weight_at_age"],
+        "ssb": ["weight_at_age", "maturity"],
+        "eggs": ["maturity"],
+    }
     for one in series:
         for name in needs.get(one.settings.kind or "", []):
             if not tables.has(name):

@@ -16,7 +16,7 @@ from kafka_jax.filters.kalman import (
     Dynamics,
     Filtered,
     Observations,
-    kalman_filter,
+    filter_with_shared_errors,
     kalman_smoother,
 )
 from kafka_jax.models.cohort import population as pop
@@ -42,7 +42,8 @@ RECRUITMENT_MEMORY = 5
 class ExtendedData(NamedTuple):
     """`blocks` marks the years of each reported fraction. `gap_sd` widens the catch error of
     years that were filled in. `catch_change` is the yearly change in log reported catch, where
-    `changes` is true, and `pattern_sd` how much each age's share of the fishing varies."""
+    `changes` is true, and `pattern_sd` how much each age's share of the fishing varies.
+    `surveys` groups the sources, and `year_effects` marks the surveys that have several."""
 
     cohort: CohortData
     blocks: Float[Array, "catch_years blocks"]
@@ -50,6 +51,8 @@ class ExtendedData(NamedTuple):
     catch_change: Float[Array, " catch_years-1"]
     changes: Bool[Array, " catch_years-1"]
     pattern_sd: Float[Array, " ages"]
+    surveys: Float[Array, "sources surveys"]
+    year_effects: Float[Array, "surveys with_several_ages"]
 
 
 class _Run(NamedTuple):
@@ -81,7 +84,9 @@ class ExtendedEquations(Equations[ExtendedData]):
         survival = pop.fished_survival(params, data)
         fished = survival[: len(catch)]
         removed = catch / fished ** params["fishing_time"]
-        oldest = Oldest(data.oldest_ratio / params["oldest_selectivity"], jnp.zeros(len(catch)))
+        errors = jnp.pad(params["oldest_error"], (0, len(catch) - len(params["oldest_error"])))
+        oldest_ratio = data.oldest_ratio * jnp.exp(errors) / params["oldest_selectivity"]
+        oldest = Oldest(oldest_ratio, jnp.zeros(len(catch)))
         numbers = back_calculate(removed, fished, survivors, oldest, self.plus_group)
         rates = ratio(removed, numbers)
         recruits = jnp.concatenate([numbers[:, 0], params["recruits"]])
@@ -100,7 +105,8 @@ class ExtendedEquations(Equations[ExtendedData]):
         survivors = params["survivors"] * jnp.exp(log_misreporting(params, data)[-1])
         return self.reconstruct(data.cohort.catch, survivors, params, data.cohort)
 
-    def _run(self, population: Population, params: Params, data: CohortData) -> _Run:
+    def _run(self, params: Params, extended: ExtendedData) -> _Run:
+        population, data = self._population(params, extended), extended.cohort
         sources = data.sources
         carried = pop.carried_over(population, pop.fished_survival(params, data))
         transition = carried[:-1] / population.abundance[1:]
@@ -114,17 +120,20 @@ class ExtendedEquations(Equations[ExtendedData]):
         )
         expected = pop.expected_indices(population, params, data)
         observed = sources.observed
-        observations = Observations(
-            values=jnp.log(jnp.where(observed, sources.values, 1) / jnp.where(observed, expected, 1)),
+        by_source = Observations(
+            values=jnp.log(
+                jnp.where(observed, sources.values, 1) / jnp.where(observed, expected, 1)
+            ),
             loading=jnp.ones_like(expected),
             variance=params["sd"] ** 2 + sources.standard_error**2,
             observed=observed,
         )
-        return _Run(population, expected, dynamics, kalman_filter(dynamics, observations))
+        year_effect = extended.year_effects @ params["year_effect_sd"] ** 2
+        filtered = filter_with_shared_errors(dynamics, by_source, extended.surveys, year_effect)
+        return _Run(population, expected, dynamics, filtered)
 
     def log_likelihood(self, params: Params, data: ExtendedData) -> ByYear:
-        population = self._population(params, data)
-        return self._run(population, params, data.cohort).filtered.log_likelihood
+        return self._run(params, data).filtered.log_likelihood
 
     def log_prior(self, params: Params, data: ExtendedData) -> Scalar:
         population = self._population(params, data)
@@ -136,7 +145,7 @@ class ExtendedEquations(Equations[ExtendedData]):
 
     def estimates(self, params: Params, data: ExtendedData) -> dict[str, Estimate]:
         cohort = data.cohort
-        run = self._run(self._population(params, data), params, cohort)
+        run = self._run(params, data)
         shift, variance = kalman_smoother(run.dynamics, run.filtered)
         catch_years = len(cohort.catch)
         measures = {
@@ -146,7 +155,10 @@ class ExtendedEquations(Equations[ExtendedData]):
         for name, value in pop.fishing_measures(run.population, params, cohort).items():
             measures[name] = Estimate(value * jnp.exp(-shift[:catch_years]), variance[:catch_years])
         raised = jnp.exp(-log_misreporting(params, data))
-        catch, landed = cohort.catch.sum(axis=1), jnp.sum(cohort.catch * cohort.catch_weight, axis=1)
+        catch, landed = (
+            cohort.catch.sum(axis=1),
+            jnp.sum(cohort.catch * cohort.catch_weight, axis=1),
+        )
         return {
             **measures,
             "abundance_uncorrected": Estimate(self._uncorrected(params, data).abundance),
@@ -158,7 +170,7 @@ class ExtendedEquations(Equations[ExtendedData]):
 
     def details(self, params: Params, data: ExtendedData) -> dict[str, Array]:
         cohort = data.cohort
-        run = self._run(self._population(params, data), params, cohort)
+        run = self._run(params, data)
         numbers, rates, _ = run.population
         abundance = run.population.abundance
         shift = kalman_smoother(run.dynamics, run.filtered).mean

@@ -17,6 +17,7 @@ from kafka_jax.settings import suggestion
 class Series(NamedTuple):
     """One source's observations. `age` is None for an index of several ages."""
 
+    name: str
     label: str
     age: int | None
     settings: IndexSettings
@@ -77,7 +78,9 @@ def collect_series(
             known &= years >= first_year
             if known.any():
                 numbers = values.to_numpy()[known]
-                collected.append(Series(label, age, settings, years[known], numbers, errors[known]))
+                collected.append(
+                    Series(name, label, age, settings, years[known], numbers, errors[known])
+                )
             else:
                 remarks.warn(f"Index {label} has no value in the catch's years, and is not used.")
         if early:

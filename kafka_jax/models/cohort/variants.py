@@ -49,6 +49,9 @@ class Cohort(CohortSettings):
         changes = np.isfinite(change)
         error_sd, change_sd = scales.catch_scales(change[changes])
         filled_share = np.sum(catch * assembled.filled, axis=1) / catch.sum(axis=1).clip(1e-300)
+        surveys = np.array(list(dict.fromkeys(one.name for one in assembled.series)))
+        members = np.array([surveys == one.name for one in assembled.series], dtype=float)
+        several = members.sum(axis=0) > 1
         data = ExtendedData(
             cohort,
             reporting.blocks,
@@ -56,6 +59,8 @@ class Cohort(CohortSettings):
             catch_change=np.nan_to_num(change),
             changes=changes,
             pattern_sd=scales.pattern_scales(guess.exploitation),
+            surveys=members,
+            year_effects=np.eye(len(surveys))[:, several],
         )
         held = {
             "catch_error_sd": error_sd,
@@ -68,12 +73,18 @@ class Cohort(CohortSettings):
             for caught, value in zip(catch[-1] > 0, guess.survivors, strict=True)
         ]
         to_come = assembled.year_classes[len(years) :].tolist()
+        oldest_matters = assembled.plus_group or catch[:, -1].sum() > 0.01 * catch.sum()
+        uncertain_oldest = years[:-1].tolist() if oldest_matters else []
         parameters = [
             reporting.parameter,
             *shared_parameters(assembled, guess, plateau=between(0.05, 0.95)),
             Parameter("sd", lognormal(0.3, 0.4), 0.4, spread=0.3, labels=assembled.labels),
+            Parameter(
+                "year_effect_sd", lognormal(0.12, 0.6), 0.12, labels=surveys[several].tolist()
+            ),
             Parameter("process_sd", lognormal(0.05, 0.7), 0.05),
-            Parameter("oldest_selectivity", lognormal(1.0, 0.2), 1.0),
+            Parameter("oldest_selectivity", lognormal(1.0, 0.1), 1.0),
+            Parameter("oldest_error", normal(0.0, 0.3), 0.0, -np.inf, labels=uncertain_oldest),
             Parameter("exploitation_change", normal(0.0, 0.3), 0.0, lower=-np.inf),
             Parameter("survivors", survivors, guess.survivors, labels=assembled.ages.tolist()),
             Parameter("recruits", FLAT, guess.recruits, labels=to_come),

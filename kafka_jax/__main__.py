@@ -1,0 +1,3 @@
+from kafka_jax.cli import main
+
+main()

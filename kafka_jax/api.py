@@ -1,0 +1,128 @@
+"""`fit`, `load` and `Fit`: the calls that join all the layers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.folders import csv_bytes, json_bytes, write_folder
+from kafka_jax.problem.model import Model
+from kafka_jax.progress import progress_display
+from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.running import assess
+from kafka_jax.results.setup import ModelFile, RunSettings, Setup, find_model
+from kafka_jax.runtime import computing
+from kafka_jax.settings import suggestion, validated
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Fit(Assessment):
+    """A fitted assessment. `tables` holds every table by the name of its CSV file."""
+
+    def to_arviz(self, method: str | None = None, model: str | None = None) -> "xr.DataTree":
+        """The main run's draws, or another's. For map and ga they are Laplace draws."""
+        from kafka_jax.results.posterior import posterior_tree
+
+        for run in self.runs:
+            if method in (None, run.method) and model in (None, run.model):
+                return posterior_tree(self, run)
+        held = ", ".join(f"{run.model} by {run.method}" for run in self.runs)
+        raise InputError(f"This fit has no such run. It has: {held}.")
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """Write the tables, settings, fit.nc and the report, in place of any earlier fit there.
+
+        Returns the new names of earlier files that had been edited, and so were kept.
+        """
+        return write_folder(Path(folder), self._files())
+
+    def _files(self) -> dict[str, bytes]:
+        from kafka_jax.report.page import render
+        from kafka_jax.results.netcdf import to_netcdf
+
+        return {
+            **{f"{name}.csv": csv_bytes(table) for name, table in self.tables.items()},
+            "summary.json": json_bytes(self.summary),
+            "model.toml": self.model_file.encode(),
+            "fit.nc": to_netcdf(self),
+            "report.html": render(self).encode(),
+        }
+
+    def __repr__(self) -> str:
+        from kafka_jax.report.text import summarise
+
+        return summarise(self)
+
+
+def fit(
+    stock: Stock,
+    model: str | Path | Model | ModelFile | None = None,
+    method: str | Sequence[str] | None = None,
+    *,
+    seed: int | None = None,
+    device: str | None = None,
+    progress: bool | None = None,
+    **engines: dict[str, object],
+) -> Fit:
+    """Fit a model, given as a name, a model file's path or an object. The data choose otherwise.
+
+    `method` is "map", "ga", "nuts" or several of them. Engine settings are named as in a model
+    file: `nuts={"draws": 2000}`. Arguments win over the model file. Progress is shown for ga
+    and nuts in a terminal or notebook, unless `progress` says otherwise.
+
+    A fit that fails to converge is returned, with `converged` false and the cause in `warnings`.
+    """
+    if not isinstance(stock, Stock):
+        raise InputError("fit takes a Stock. Get one from read(path), or build it with Stock(...).")
+    file = None
+    if isinstance(model, Model):
+        setup = Setup(model, RunSettings())
+    else:
+        file = model if isinstance(model, ModelFile) else find_model(model)
+        setup = file.for_stock(stock)
+    setup = replace(setup, run=_overridden(setup.run, method, seed, engines))
+    if progress is None and setup.run.method in (None, ["map"]):
+        progress = False
+    with computing(device), progress_display(progress) as display:
+        try:
+            assessment = assess(stock, setup, display)
+        except InputError as error:
+            if file and file.model_settings and not str(error).startswith(stock.name):
+                raise InputError(f"{file.place}: {error}") from None
+            raise
+    if file and file.name is None:
+        assessment.remarks.notes.insert(0, f"The data chose the {setup.model.name} model.")
+    return Fit(**vars(assessment))
+
+
+def _overridden(
+    run: RunSettings,
+    method: str | Sequence[str] | None,
+    seed: int | None,
+    engines: dict[str, dict[str, object]],
+) -> RunSettings:
+    given = run.model_dump()
+    for engine, settings in engines.items():
+        if engine not in ("map", "ga", "nuts") or not isinstance(settings, dict):
+            known = ("method", "seed", "device", "progress", "map", "ga", "nuts")
+            raise InputError(
+                f"fit: '{engine}' is not a dict of an engine's settings, such as "
+                f"nuts={{'draws': 2000}}. {suggestion(engine, known)}"
+            )
+        given[engine] |= settings
+    given |= {
+        key: value for key, value in {"method": method, "seed": seed}.items() if value is not None
+    }
+    return validated(RunSettings, given, "fit")
+
+
+def load(folder: str | Path) -> Fit:
+    """A saved fit, from its folder or its fit.nc."""
+    from kafka_jax.results.netcdf import from_netcdf
+
+    path = Path(folder)
+    return Fit(**vars(from_netcdf(path if path.is_file() else path / "fit.nc")))

@@ -1,0 +1,133 @@
+"""The kafka-jax command. Each command imports what it needs, so that --help is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from kafka_jax.errors import InputError
+
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Data = Annotated[
+    Path, typer.Argument(help="A table, a workbook, or a folder of tables or Lowestoft files.")
+]
+Model = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE.toml",
+        help="cohort, cohort-paper, or a model file. Without it, the data choose.",
+    ),
+]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option(metavar="map|ga|nuts", help="The engine, map by default. Repeat it to compare."),
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to compute.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the random numbers.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from kafka_jax import __version__
+
+        print(f"kafka-jax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fish stock assessment in JAX. Start with: kafka-jax demo
+
+    Exit status: 0; 2 for bad input; 3 when results were written but the fit did not converge.
+    """
+
+
+@app.command()
+def fit(
+    data: Data,
+    model: Model = None,
+    method: Methods = None,
+    seed: Annotated[int | None, typer.Option(help="Of the random numbers; 0 by default.")] = None,
+    out: Out = Path("out"),
+    device: Device = None,
+) -> None:
+    """Fit a model to a stock, and write the results and a report."""
+    from kafka_jax.cli.fitting import fit_files
+
+    if not fit_files(data, model, method, seed, out, device).converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def check(
+    data: Data,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="A model file with [data] settings.")
+    ] = None,
+) -> None:
+    """Print the data as understood, and what can be fitted."""
+    from kafka_jax.data import describe, read
+    from kafka_jax.settings_file import read_options
+    from kafka_jax.suitability import what_can_be_fitted
+
+    stock = read(data, model and read_options(model))
+    print(describe(stock), what_can_be_fitted(stock), sep="\n\n")
+
+
+@app.command()
+def simulate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the stock.")],
+    seed: Seed = 0,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A setting of the operating model, such as reported_fraction=0.5. Repeat it.",
+        ),
+    ] = None,
+) -> None:
+    """Simulate a stock from the operating model, with its truth kept apart."""
+    from kafka_jax.cli.simulating import write_simulation
+
+    write_simulation(folder, seed, settings or [])
+    print(f"The data are in {folder}, and the truth is in {folder / 'truth'}. To assess it:")
+    print(f'  kafka-jax fit "{folder}" --model "{folder / "model.toml"}"')
+
+
+@app.command()
+def demo(
+    out: Out = Path("demo"), method: Methods = None, seed: Seed = 0, device: Device = None
+) -> None:
+    """Simulate a stock with unreported catch, fit it, and write the report."""
+    from kafka_jax.cli.simulating import run_demo
+
+    if not run_demo(out, method, seed, device).converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Russian name must not stop the run on a console that cannot show it.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="kafka-jax")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

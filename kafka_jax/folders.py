@@ -1,0 +1,150 @@
+"""Write a folder of results whole or not at all, and never over someone else's files."""
+
+import hashlib
+import json
+import math
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kafka_jax.errors import InputError
+
+MANIFEST = ".kafka-jax.json"
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Excel needs a byte-order mark to see UTF-8, and an apostrophe to leave =1+1 as text."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    safe = table.rename(columns=as_text)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(as_text)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def json_bytes(content: Any) -> bytes:
+    """Strict JSON: NaN and infinity become null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(member) for key, member in value.items()}
+        if isinstance(value, list):
+            return [strict(member) for member in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return (json.dumps(strict(content), indent=2) + "\n").encode()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _written_before(folder: Path) -> dict[str, str]:
+    """Each file that we wrote here, and its hash. Names that lead elsewhere do not count."""
+    try:
+        files = dict(json.loads((folder / MANIFEST).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    inside = folder.resolve()
+    return {name: files[name] for name in files if inside in (folder / name).resolve().parents}
+
+
+def check_writable(folder: Path, names: Iterable[str]) -> None:
+    """Call this before long work, so that a wrong folder costs no time."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, not a folder. Choose another folder.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing} cannot be written to. Choose another folder.")
+    ours = _written_before(folder)
+    for name in names:
+        if name not in ours and os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder / name} was not written by kafka-jax, so it is not overwritten. Choose "
+                "another folder, or move that file."
+            )
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Replace the folder's earlier results by these files.
+
+    An earlier file that the user has since edited is kept under a new name, which is returned.
+    """
+    check_writable(folder, files)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+            hashes = {name: _digest(content) for name, content in files.items()}
+            staged = {MANIFEST: json_bytes({"format_version": 1, "files": hashes}), **files}
+            for number, content in enumerate(staged.values()):
+                with Path(staging, str(number)).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            with _uninterrupted():
+                return _swap_in(folder, Path(staging), list(staged))
+    except OSError as error:
+        raise InputError(
+            f"{folder} could not be written: {error.strerror}. Earlier results there are "
+            "unchanged. Free some space, close programs that hold its files open, or choose "
+            "another folder."
+        ) from None
+
+
+def _swap_in(folder: Path, staging: Path, names: list[str]) -> list[Path]:
+    """Only renames, all undone if one fails, as when Excel holds a file open on Windows."""
+    moves, kept = [], []
+    for number, (name, digest) in enumerate({MANIFEST: "", **_written_before(folder)}.items()):
+        path = folder / name
+        if not path.is_file():
+            continue
+        if name == MANIFEST or _digest(path.read_bytes()) == digest:
+            moves.append((path, staging / f"old-{number}"))
+        else:
+            spare = (path.with_stem(f"{path.stem}-edited-{n}") for n in count(1))
+            kept.append(next(other for other in spare if not other.exists()))
+            moves.append((path, kept[-1]))
+    moves += [(staging / str(number), folder / name) for number, name in enumerate(names)]
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(destination)
+            done.append((source, destination))
+    except OSError:
+        for source, destination in reversed(done):
+            destination.replace(source)
+        raise
+    return kept
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and termination until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        kind: signal.signal(kind, lambda number, _: held.append(number))
+        for kind in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(kind) is not None
+    }
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+        for number in held:
+            signal.raise_signal(number)

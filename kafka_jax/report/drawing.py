@@ -1,0 +1,80 @@
+"""The look that all figures share. No pyplot, so the user's own settings stay as they are."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
+BLUE, RED, GREEN = COLOURS[:3]
+GREY = "#555555"
+WIDTH = 9.0
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 6),
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "kafka-jax",
+    # An index may be named $a_{, and must stay text.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def by_year(axes: Axes, title: str, ticks: int = 6) -> None:
+    """Finish a plot of amounts against years."""
+    axes.set_title(title)
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+
+
+def band(
+    axes: Axes, rows: pd.DataFrame, colour: str, label: str | None = None, **line: Any
+) -> None:
+    """An estimate with its interval. A very wide interval is cut off, not the estimate squashed."""
+    axes.plot(rows["year"], rows["estimate"], color=colour, label=label, **line)
+    upper = rows["upper"].clip(upper=3 * rows["estimate"].max())
+    axes.fill_between(rows["year"], rows["lower"], upper, color=colour, alpha=0.18, linewidth=0)
+
+
+def legend_below(figure: Figure, *axes: Axes, columns: int = 4) -> None:
+    """One legend for the figure. Unlike matplotlib's own, it keeps labels that start with _."""
+    entries = {}
+    for one in axes:
+        for artist in [*one.lines, *one.collections, *one.containers]:
+            label = str(artist.get_label())
+            if not label.startswith(("_child", "_container", "_nolegend_")):
+                entries[label] = artist
+    legend = figure.legend(
+        list(entries.values()), [" "] * len(entries), loc="outside lower center", ncols=columns
+    )
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)

@@ -1,0 +1,38 @@
+"""A fit in a few lines, for the terminal."""
+
+import textwrap
+from collections.abc import Sequence
+
+from kafka_jax.report.headline import headlines
+from kafka_jax.report.labels import number
+from kafka_jax.results.assessment import Assessment
+
+_WIDTH = 96
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+def summarise(assessment: Assessment) -> str:
+    methods = ", ".join(dict.fromkeys(run.method for run in assessment.runs))
+    verdict = "converged" if assessment.converged else "DID NOT CONVERGE. Do not use these numbers"
+    lines = [f"{assessment.stock.name}: model {assessment.model}, by {methods}: {verdict}.", ""]
+    lines += _aligned([("", "Year", "Estimate", "95% interval"), *headlines(assessment)])
+    if (comparison := assessment.tables.get("comparison")) is not None:
+        lines += ["", "By method (all rows are in comparison.csv)"]
+        columns = methods.split(", ")
+        rows = comparison[comparison["model"] == assessment.runs[0].model].head(12)
+        cells = [
+            [row["parameter"], *(number(row[c]) for c in columns)] for _, row in rows.iterrows()
+        ]
+        lines += _aligned([["", *columns], *cells])
+    if assessment.warnings:
+        lines += ["", "Warnings"]
+        for warning in assessment.warnings:
+            lines += textwrap.wrap(warning, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""A stock and its settings, run through the engines: labelled tables, and their stored form."""

@@ -1,0 +1,106 @@
+"""Everything that a run produced, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import Stock
+from kafka_jax.remarks import Remarks
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """One model under one engine.
+
+    `arrays` holds groups of named arrays: "posterior", "sample_stats" and "log_likelihood" as
+    ArviZ means them, and "working" for the engine's point, covariance and draws.
+    """
+
+    model: str
+    method: str
+    failures: list[str]
+    statistics: dict[str, Any]
+    arrays: dict[str, dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assessment:
+    """`model_file` is the text that repeats the run. The first run is the main result."""
+
+    stock: Stock
+    model: str
+    model_file: str
+    seed: int
+    runs: tuple[Run, ...]
+    tables: Mapping[str, pd.DataFrame]
+    remarks: Remarks
+    versions: Mapping[str, str]
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """model, method, quantity, year, estimate, lower, upper (95%)."""
+        return self.tables["states"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """model, method, parameter, estimate, lower, upper, fixed; for NUTS, ess and r_hat."""
+        return self.tables["parameters"]
+
+    @property
+    def converged(self) -> bool:
+        return not any(run.failures for run in self.runs)
+
+    @property
+    def failures(self) -> list[str]:
+        return [
+            f"{run.model} by {run.method} did not converge. {failure}"
+            for run in self.runs
+            for failure in run.failures
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that bears on whether to trust the result, failures first."""
+        return [*self.failures, *self.remarks.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """How the data and settings were understood."""
+        return list(self.remarks.notes)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "stock": self.stock.name,
+            "model": self.model,
+            "converged": self.converged,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "seed": self.seed,
+            "data_hash": self.stock.fingerprint(),
+            "versions": dict(self.versions),
+            "runs": [
+                {
+                    "model": run.model,
+                    "method": run.method,
+                    "converged": not run.failures,
+                    **run.statistics,
+                }
+                for run in self.runs
+            ],
+        }
+
+
+def rows_of(table: pd.DataFrame, run: Run, **others: object) -> pd.DataFrame:
+    """The rows of a table that come from one run, and match any other columns given."""
+    keep = np.ones(len(table), dtype=bool)
+    for column, value in {"model": run.model, "method": run.method, **others}.items():
+        keep &= (table[column] == value).to_numpy()
+    return table[keep]

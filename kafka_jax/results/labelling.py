@@ -1,0 +1,90 @@
+"""An engine's solution, under the names and years of its problem."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.inference.solution import Interval, Solution
+from kafka_jax.problem.model import Problem
+
+LAPLACE_DRAWS = 1000
+
+Columns = dict[str, Any]
+
+
+def _shown(problem: Problem, name: str, length: int) -> np.ndarray:
+    """The positions in a series that are reported."""
+    return np.flatnonzero(np.isin(problem.years[:length], problem.reported_years[name]))
+
+
+def _series(problem: Problem, names: Iterable[str]) -> list[str]:
+    available = set(names)
+    return [name for name in problem.reported_years if name in available]
+
+
+def state_columns(problem: Problem, quantities: Mapping[str, Interval]) -> Columns:
+    names, years, values = [], [], []
+    for name in _series(problem, quantities):
+        shown = _shown(problem, name, len(quantities[name].estimate))
+        names += [name] * len(shown)
+        years.append(problem.years[shown])
+        values.append(np.array(quantities[name])[:, shown])
+    ends = dict(zip(Interval._fields, np.concatenate(values, axis=1), strict=True))
+    return {"quantity": names, "year": np.concatenate(years), **ends}
+
+
+def parameter_columns(problem: Problem, solution: Solution) -> Columns:
+    space = problem.target.space
+    layout = space.layout
+    values = np.empty((3, len(layout.entries)))
+    values[:, layout.free], values[:, ~layout.free] = solution.parameters, space.fixed
+    derived = {name: one for name, one in solution.quantities.items() if one.estimate.ndim == 0}
+    names = [*(entry.name for entry in layout.entries), *derived]
+    values = np.column_stack([values, *derived.values()])
+    columns: Columns = {
+        "parameter": names,
+        **dict(zip(Interval._fields, values, strict=True)),
+        "fixed": np.append(~layout.free, np.zeros(len(derived), dtype=bool)),
+    }
+    if solution.r_hat:
+        columns["ess"] = [solution.ess.get(name, np.nan) for name in names]
+        columns["r_hat"] = [solution.r_hat.get(name, np.nan) for name in names]
+    shown = [name not in problem.withheld for name in names]
+    return {column: np.asarray(cells)[shown] for column, cells in columns.items()}
+
+
+def labelled(columns: Mapping[str, Any] | pd.DataFrame, model: str, method: str) -> pd.DataFrame:
+    return pd.DataFrame({"model": model, "method": method, **dict(columns.items())})
+
+
+def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dict[str, np.ndarray]]:
+    """For a mode, the posterior holds draws from the Laplace approximation."""
+    space, draws = problem.target.space, solution.draws
+    working = {"point": solution.point, "covariance": solution.covariance, "draws": draws}
+    if draws is None and solution.covariance is not None:
+        noise = np.random.default_rng(seed).normal(size=(1, LAPLACE_DRAWS, len(solution.point)))
+        draws = solution.point + noise @ np.linalg.cholesky(solution.covariance).T
+    elif draws is None:
+        draws = solution.point[None, None]
+    natural = np.moveaxis(space.natural(draws, np), -1, 0)
+    posterior = {
+        name: values
+        for name, values in zip(space.names, natural, strict=True)
+        if name not in problem.withheld
+    }
+    posterior |= {name: d for name, d in solution.quantity_draws.items() if d.ndim == 2}
+    for name in _series(problem, solution.quantity_draws):
+        series = solution.quantity_draws[name]
+        posterior[name] = series[..., _shown(problem, name, series.shape[-1])]
+    groups = {
+        "working": {name: array for name, array in working.items() if array is not None},
+        "posterior": posterior,
+        "sample_stats": solution.sample_stats,
+    }
+    if solution.log_likelihood is not None:
+        informed = solution.log_likelihood.any(axis=(0, 1))
+        groups["log_likelihood"] = {"indices": solution.log_likelihood[..., informed]}
+        groups["working"]["likelihood_years"] = problem.years[: len(informed)][informed]
+    return {name: group for name, group in groups.items() if group}

@@ -1,0 +1,103 @@
+"""Model files: every setting of a run, read from TOML and written back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import Field, field_validator
+
+from kafka_jax.data import ReadOptions, Stock
+from kafka_jax.errors import InputError
+from kafka_jax.inference.engines import EngineSettings, Method
+from kafka_jax.models.catalogue import MODELS
+from kafka_jax.problem.model import Model
+from kafka_jax.settings import refuse_unknown, suggestion, validated
+from kafka_jax.settings_file import FORMAT_VERSION, read_toml
+from kafka_jax.suitability import choose_model
+
+_HEADER = """\
+# Every setting of a run, as resolved. Give this file as --model to repeat the run.
+# Its default priors were scaled to these data: for another stock, start from a new file.
+
+"""
+
+
+class RunSettings(EngineSettings):
+    """The part of a model file that does not depend on the model."""
+
+    method: list[Method] | None = Field(default=None, min_length=1)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    data: ReadOptions = ReadOptions()
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    run: RunSettings
+
+    def to_toml(self) -> str:
+        return _HEADER + model_toml(self.model, self.run)
+
+
+def model_toml(model: Model, run: RunSettings | None = None) -> str:
+    """With one line for each parameter, where the library would write a table."""
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "model": model.name,
+        **(run.model_dump(mode="json", exclude_none=True) if run else {}),
+        **model.model_dump(mode="json", exclude_none=True),
+    }
+    text = tomli_w.dumps({k: v for k, v in settings.items() if k != "parameters" and v != {}})
+    text += "\n[parameters]\n"
+    for name, prior in settings["parameters"].items():
+        key = tomli_w.dumps({name: 0}).removesuffix("0\n")
+        if isinstance(prior, dict):
+            prior = "{ " + ", ".join(tomli_w.dumps(prior).splitlines()) + " }"
+        text += f"{key}{prior}\n"
+    return text
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model file before it meets the data. With no model named, the data choose one."""
+
+    place: str
+    name: str | None
+    model_settings: Mapping[str, Any]
+    run: RunSettings
+
+    def for_stock(self, stock: Stock) -> Setup:
+        kind = MODELS[self.name or choose_model(stock)]
+        try:
+            known = [*kind.model_fields, *RunSettings.model_fields, "model", "format_version"]
+            refuse_unknown(dict(self.model_settings), known)
+        except ValueError as error:
+            raise InputError(f"{self.place}, model {kind.name}: {error}") from None
+        return Setup(validated(kind, self.model_settings, self.place), self.run)
+
+
+def model_file(given: dict[str, Any], place: str) -> ModelFile:
+    name = given.pop("model", None)
+    if name is not None and (not isinstance(name, str) or name not in MODELS):
+        raise InputError(f"{place}: unknown model {name!r}. {suggestion(name, MODELS)}")
+    run = {key: given.pop(key) for key in RunSettings.model_fields if key in given}
+    return ModelFile(place, name, given, validated(RunSettings, run, place))
+
+
+def find_model(name_or_path: str | Path | None) -> ModelFile:
+    """A model's name, a model file's path, or nothing."""
+    if name_or_path is None or name_or_path in MODELS:
+        return ModelFile("model", name_or_path and str(name_or_path), {}, RunSettings())
+    path = Path(name_or_path)
+    if not path.is_file():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"There is no model file {path}. Check the path.")
+        raise InputError(f"Unknown model '{path}'. {suggestion(str(path), MODELS)}")
+    return model_file(read_toml(path), str(path))

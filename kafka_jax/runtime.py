@@ -1,10 +1,11 @@
 """Where and in what precision JAX computes, without touching the user's own settings."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
+from typing import Any, TypeVar
 
 import jax
 
@@ -18,7 +19,7 @@ _Out = TypeVar("_Out")
 @contextmanager
 def computing(device: str | None = None) -> Iterator[None]:
     """Float64 on "cpu" or "gpu", or on JAX's own choice. Put it around every entry point."""
-    chosen = jax.config.jax_default_device if device is None else _find(device)
+    chosen = jax.default_device.value if device is None else _find(device)
     with jax.enable_x64(True), jax.default_device(chosen):
         yield
 
@@ -35,6 +36,36 @@ def _find(device: str) -> jax.Device:
         ) from None
 
 
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """Our programs are many small loops. On a CPU, lighter optimisation compiles them sooner and
+    runs them no slower. An option that this version of XLA does not know is left out."""
+    wanted: dict[str, Any] = {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": False,
+    }
+    known: dict[str, Any] = {}
+    for name, value in wanted.items() if jax.default_backend() == "cpu" else ():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile({name: value})
+            known[name] = value
+    return known
+
+
+def compiled(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`jax.jit` for a whole program, one that is not called from other traced code."""
+
+    @cache
+    def program() -> Callable[..., _Out]:
+        return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
+
+    @wraps(function)
+    def call(*arguments: Any) -> _Out:
+        return program()(*arguments)
+
+    return call
+
+
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -43,7 +74,7 @@ def cores() -> int:
 
 def in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
     """`map` on every core. JAX's settings belong to a thread, so each gets the caller's."""
-    device = jax.config.jax_default_device
+    device = jax.default_device.value
 
     def call(item: _In) -> _Out:
         with jax.enable_x64(True), jax.default_device(device):

@@ -1,9 +1,20 @@
 import os
-from pathlib import Path
+import sys
 
+import jax
 import pytest
+from support import ROOT
 
-ROOT = Path(__file__).parent.parent
+import kafka_jax as kj
+from kafka_jax.cli import main
+from kafka_jax.runtime import computing
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shared_compilations(tmp_path_factory):
+    """Workers share compiled programs, since compiling is most of the suite's time."""
+    folder = tmp_path_factory.getbasetemp().parent / "compiled"
+    jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +26,28 @@ def shared_data():
             pytest.fail(f"{folder} is missing")
         pytest.skip(f"{folder} is missing")
     return folder
+
+
+@pytest.fixture
+def x64():
+    with computing():
+        yield
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    return kj.simulate(seed=7)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run kafka-jax in this process: its exit status, and all that it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["kafka-jax", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out + printed.err
+
+    return run

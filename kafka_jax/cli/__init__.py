@@ -85,7 +85,7 @@ def check(
     from kafka_jax.settings_file import read_options
     from kafka_jax.suitability import what_can_be_fitted
 
-    stock = read(data, model and read_options(model))
+    stock = read(data, read_options(model) if model else None)
     print(describe(stock), what_can_be_fitted(stock), sep="\n\n")
 
 

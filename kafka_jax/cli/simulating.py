@@ -39,7 +39,7 @@ def write_simulation(folder: Path, seed: int, assignments: list[str]) -> Simulat
 def run_demo(out: Path, methods: list[str] | None, seed: int, device: str | None) -> Fit:
     fraction = OperatingModel().reported_fraction
     print(f"A simulated stock, of whose catch about {fraction:.0%} is reported.\n")
-    data = out / "data"
+    data = out / "simulated-stock"
     truth = write_simulation(data, seed, []).truth["abundance"].to_numpy()
     fit = fit_files(data, str(data / "model.toml"), methods, seed, out, device)
     print("\nAgainst the true stock, over all years:")

@@ -20,11 +20,13 @@ import numpy as np
 from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.inference.laplace import curvature, intervals, verdict
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
+from kafka_jax.runtime import compiled
 from kafka_jax.settings import Settings
 
 _GENERATIONS_A_CALL = 100
@@ -46,10 +48,10 @@ class GaSettings(Settings):
 
 
 class Generation(NamedTuple):
-    genes: Float[Array, "population genes"]
-    scores: Float[Array, " population"]
-    key: Array
-    number: Array
+    genes: Float[AnyArray, "population genes"]
+    scores: Float[AnyArray, " population"]
+    key: AnyArray
+    number: AnyArray
 
 
 class Rates(NamedTuple):
@@ -93,7 +95,7 @@ def _has_gathered(scores: Array, tolerance: float) -> Array:
     return 2 * jnp.sum(scores - scores.min() < tolerance) > len(scores)
 
 
-@partial(jax.jit, static_argnames="tournament")
+@partial(compiled, static=["tournament"])
 def _evolve(
     target: Target, generation: Generation, rates: Rates, until: Array, tournament: int
 ) -> tuple[Generation, Array]:
@@ -121,7 +123,8 @@ def evolve(
         Generation(genes, np.full(size, np.inf), jax.random.key(seed), np.array(0))
     )
     rates = Rates(settings.crossover, settings.mutation, settings.reach, settings.tolerance)
-    on_device, gathered = jax.device_put(target), False
+    on_device = jax.device_put(target)
+    gathered: Array | bool = False
     while not gathered and (number := int(generation.number)) < settings.max_generations:
         until = min(number + _GENERATIONS_A_CALL, settings.max_generations)
         generation, gathered = _evolve(on_device, generation, rates, until, settings.tournament)
@@ -146,7 +149,7 @@ def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progr
         )
     elif target.equations.is_smooth:
         at = curvature(target, point)
-        failures = verdict(space, at, _ALLOWED_GAIN)
+        failures = verdict(space, at, _ALLOWED_GAIN, not gathered)
         covariance = None if failures else at.covariance
     else:
         remarks.note("This loss has no curvature, so the GA's estimates have no intervals.")

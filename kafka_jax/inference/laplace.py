@@ -12,6 +12,7 @@ from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.space import Space, Vector
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.remarks import listing
+from kafka_jax.runtime import compiled
 
 _LARGEST_SD_IN_SPREADS = 50.0
 _AT_BOUND = 9.0
@@ -37,7 +38,7 @@ class Curvature(NamedTuple):
         return root.T @ root
 
 
-@jax.jit
+@compiled
 def _derivatives(target: Target, point: Vector) -> tuple[Array, Array, Array]:
     def gradient(at: Vector) -> tuple[Array, tuple[Array, Array]]:
         value, slope = jax.value_and_grad(target.objective)(at)
@@ -52,10 +53,11 @@ def curvature(target: Target, point: np.ndarray) -> Curvature:
     return Curvature(point, float(value), gradient, hessian)
 
 
-def verdict(space: Space, at: Curvature, allowed_gain: float) -> list[str]:
+def verdict(space: Space, at: Curvature, allowed_gain: float, cut_short: bool) -> list[str]:
     """Why this point is not a usable optimum, naming the parameters at fault; empty if it is.
 
     `allowed_gain` is how much a Newton step may still promise to lower the objective.
+    `cut_short` says that the search ended at its limit of steps.
     """
     names = np.array(space.names)
     if not np.isfinite(at.value):
@@ -65,6 +67,8 @@ def verdict(space: Space, at: Curvature, allowed_gain: float) -> list[str]:
     if (bounded := space.layout.linked_by("logit") & (np.abs(at.point) > _AT_BOUND)).any():
         return [f"{listing(names[bounded])} ran to a bound. Widen the bounds, or fix it there."]
     covariance = at.covariance
+    if covariance is None and cut_short:
+        return [_stopped_short(_leading(names, np.abs(at.gradient) * space.spread))]
     if covariance is None:
         scaled = np.nan_to_num(at.hessian) * np.outer(space.spread, space.spread)
         flattest = np.abs(np.linalg.eigh(scaled)[1][:, 0])
@@ -74,11 +78,7 @@ def verdict(space: Space, at: Curvature, allowed_gain: float) -> list[str]:
         return [_undetermined(_leading(names, looseness))]
     step = covariance @ at.gradient
     if at.gradient @ step / 2 > allowed_gain:
-        moving = _leading(names, np.abs(step) / np.sqrt(np.diag(covariance)))
-        return [
-            f"The search stopped short of the optimum, furthest in {moving}. Allow it more steps, "
-            "or give that parameter a narrower prior."
-        ]
+        return [_stopped_short(_leading(names, np.abs(step) / np.sqrt(np.diag(covariance))))]
     return []
 
 
@@ -87,11 +87,18 @@ def _leading(names: np.ndarray, sizes: np.ndarray) -> str:
     return listing(names[order[sizes[order] >= sizes.max() / 2]], most=3)
 
 
+def _stopped_short(names: str) -> str:
+    return (
+        f"The search stopped short of the optimum, furthest in {names}. Allow it more steps, or "
+        "give that parameter a narrower prior."
+    )
+
+
 def _undetermined(names: str) -> str:
     return f"The data do not determine {names}. Fix one such parameter, or give it a prior."
 
 
-@jax.jit
+@compiled
 def _propagate(target: Target, point: Vector, covariance: Array) -> dict[str, Estimate]:
     """The delta method: each estimate with the parameters' variance added to its own."""
 

@@ -12,6 +12,7 @@ from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
+from kafka_jax.runtime import compiled
 from kafka_jax.settings import Settings
 
 _ALLOWED_GAIN = 1e-4
@@ -31,7 +32,7 @@ class Mode(NamedTuple):
     steps: int
 
 
-@jax.jit
+@compiled
 def _descend(target: Target, offset: Array, max_steps: Array) -> Minimum:
     start, spread = target.space.start, target.space.spread
     found = minimise(lambda at: target.objective(start + spread * at), offset, max_steps, 1e-3)
@@ -77,7 +78,7 @@ def fit_mode(target: Target, settings: MapSettings, seed: int) -> Solution:
             f"Only one of {settings.starts} starts reached the best optimum, so a better one may "
             "exist. Raise starts under [map], or compare with --method ga."
         )
-    failures = verdict(target.space, best, _ALLOWED_GAIN)
+    failures = verdict(target.space, best, _ALLOWED_GAIN, mode.steps >= settings.max_steps)
     covariance = None if failures else best.covariance
     return Solution(
         best.point,

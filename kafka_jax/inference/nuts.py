@@ -14,6 +14,7 @@ from jaxtyping import Array
 from numpyro.infer import NUTS
 from pydantic import Field
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.inference import bayes
 from kafka_jax.inference.laplace import shifted
 from kafka_jax.inference.mode import MapSettings, find_mode
@@ -21,7 +22,7 @@ from kafka_jax.inference.solution import Interval, Solution
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
-from kafka_jax.runtime import in_threads
+from kafka_jax.runtime import compiled, in_threads
 from kafka_jax.settings import Settings
 
 R_HAT_LIMIT = 1.01
@@ -31,29 +32,31 @@ DIVERGENT_SHARE_LIMIT = 0.002
 _BLOCK = 250
 _USUAL_DRAWS, _MOST_DRAWS = 1000, 4000
 _DENSE_UP_TO = 16
+_TARGET_ACCEPTS = (0.85, 0.97, 0.997)
 
 
 class NutsSettings(Settings):
     """Unless `draws` is given, each chain draws 1,000, and goes on to at most 4,000 while R-hat
-    or the effective sample size falls short."""
+    or the effective sample size falls short. Unless `target_accept` is given, a run with a
+    divergence is repeated with smaller steps."""
 
     chains: int = Field(default=4, ge=2, le=64)
     warmup: int = Field(default=500, ge=20, le=100_000)
     draws: int | None = Field(default=None, ge=20, le=100_000)
-    target_accept: float = Field(default=0.9, gt=0, lt=1)
+    target_accept: float | None = Field(default=None, gt=0, lt=1)
     max_tree_depth: int = Field(default=10, ge=1, le=15)
 
 
 class _Frame(NamedTuple):
-    """working = centre + root @ position"""
+    """working = centre + root @ position. All of it is data, and so can change uncompiled."""
 
-    centre: Array
-    root: Array
+    centre: AnyArray
+    root: AnyArray
+    target_accept: float = 0.8
 
 
 class _Tuning(NamedTuple):
     warmup: int
-    target_accept: float
     max_tree_depth: int
 
 
@@ -64,18 +67,18 @@ def _kernel(
         potential_fn=lambda at: target.potential(frame.centre + frame.root @ at),
         step_size=0.3,
         dense_mass=len(position) <= _DENSE_UP_TO,
-        target_accept_prob=tuning.target_accept,
+        target_accept_prob=frame.target_accept,
         max_tree_depth=tuning.max_tree_depth,
     )
     return kernel, kernel.init(key, tuning.warmup, position, (), {})
 
 
-@partial(jax.jit, static_argnames="tuning")
+@partial(compiled, static=["tuning"])
 def _begin(target: Target, frame: _Frame, position: Array, key: Array, tuning: _Tuning) -> Any:
     return _kernel(target, frame, position, key, tuning)[1]
 
 
-@partial(jax.jit, static_argnames="tuning")
+@partial(compiled, static=["tuning"])
 def _advance(
     target: Target, frame: _Frame, state: Any, tuning: _Tuning
 ) -> tuple[Any, dict[str, Array]]:
@@ -112,7 +115,7 @@ def _sample(
     target: Target, frame: _Frame, settings: NutsSettings, seed: int, progress: Progress
 ) -> dict[str, np.ndarray]:
     """What the chains recorded after warm-up, shaped (chains, draws, ...)."""
-    tuning = _Tuning(settings.warmup, settings.target_accept, settings.max_tree_depth)
+    tuning = _Tuning(settings.warmup, settings.max_tree_depth)
     target, frame = jax.device_put((target, frame))
     positions = np.random.default_rng(seed).normal(size=(settings.chains, len(frame.centre)))
     states = []
@@ -138,7 +141,12 @@ def _sample(
             name: np.concatenate([block[name] for block in blocks], 1)[:, settings.warmup : total]
             for name in blocks[0]
         }
-        if settings.draws or draws >= _MOST_DRAWS or _is_mixed(records["working"]):
+        will_repeat = (
+            records["diverging"].any()
+            and not settings.target_accept
+            and frame.target_accept < _TARGET_ACCEPTS[-1]
+        )
+        if settings.draws or will_repeat or draws >= _MOST_DRAWS or _is_mixed(records["working"]):
             return records
         draws += _USUAL_DRAWS
 
@@ -153,7 +161,7 @@ def _is_mixed(draws: np.ndarray) -> bool:
     return bool((r_hat < R_HAT_LIMIT).all() and (ess >= LEAST_ESS).all())
 
 
-@jax.jit
+@compiled
 def _evaluate(target: Target, block: Array) -> tuple[dict[str, Estimate], Array]:
     return jax.vmap(lambda at: (target.estimates(at), target.log_likelihood(at)))(block)
 
@@ -178,7 +186,12 @@ def _summary(draws: np.ndarray) -> Interval:
 def fit_nuts(
     target: Target, settings: NutsSettings, start: MapSettings, seed: int, progress: Progress
 ) -> Solution:
-    records = _sample(target, _frame(target, start, seed), settings, seed, progress)
+    frame = _frame(target, start, seed)
+    for target_accept in [settings.target_accept] if settings.target_accept else _TARGET_ACCEPTS:
+        frame = frame._replace(target_accept=target_accept)
+        records = _sample(target, frame, settings, seed, progress)
+        if not records["diverging"].any():
+            break
     draws = records.pop("working")
     estimates, log_likelihood = _at_each_draw(target, draws)
     generator = np.random.default_rng(seed)
@@ -201,6 +214,7 @@ def fit_nuts(
         statistics={
             "chains": settings.chains,
             "draws": draws.shape[1],
+            "target_accept": frame.target_accept,
             "divergences": int(records["diverging"].sum()),
             "max_r_hat": float(r_hat.max()),
             "min_ess": float(ess.min()),

@@ -58,7 +58,7 @@ def plan_reporting(
     seen = {label: np.isin(years, source_years) for label, source_years in observed.items()}
     # A fixed block anchors the others, but not itself.
     anchored = [
-        _anchored(blocks, ~blocks[:, ~assumed | own].any(axis=1), seen, known_q)[own].item()
+        _anchored(blocks, blocks[:, ~assumed | own].sum(axis=1) == 0, seen, known_q)[own].item()
         for own in np.eye(len(names), dtype=bool)
     ]
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.problem.space import Params, Space, Vector
 
 Data = TypeVar("Data")
@@ -22,8 +23,8 @@ class Estimate:
     The variance is of the quantity's log, unless it is `additive`. No quantity is negative.
     """
 
-    value: Array
-    variance: Array | float = 0.0
+    value: AnyArray
+    variance: AnyArray | float = 0.0
     additive: bool = field(default=False, metadata={"static": True})
 
 

@@ -67,9 +67,10 @@ def band(
 
 def legend_below(figure: Figure, *axes: Axes, columns: int = 4) -> None:
     """One legend for the figure. Unlike matplotlib's own, it keeps labels that start with _."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for one in axes:
-        for artist in [*one.lines, *one.collections, *one.containers]:
+        artists: list[Any] = [*one.lines, *one.collections, *one.containers]
+        for artist in artists:
             label = str(artist.get_label())
             if not label.startswith(("_child", "_container", "_nolegend_")):
                 entries[label] = artist

@@ -84,7 +84,7 @@ def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dic
         "sample_stats": solution.sample_stats,
     }
     if solution.log_likelihood is not None:
-        informed = solution.log_likelihood.any(axis=(0, 1))
+        informed = np.flatnonzero(solution.log_likelihood.any(axis=(0, 1)))
         groups["log_likelihood"] = {"indices": solution.log_likelihood[..., informed]}
-        groups["working"]["likelihood_years"] = problem.years[: len(informed)][informed]
+        groups["working"]["likelihood_years"] = problem.years[informed]
     return {name: group for name, group in groups.items() if group}

@@ -120,7 +120,7 @@ def _unpack(description: dict[str, Any], stored: dict[str, np.ndarray]) -> Asses
             group: {name: array(values) for name, values in members.items()}
             for group, members in entry["arrays"].items()
         }
-        return Run(**entry | {"arrays": arrays})
+        return Run(entry["model"], entry["method"], entry["failures"], entry["statistics"], arrays)
 
     data = {name: table(**entry) for name, entry in description["data"].items()}
     return Assessment(

@@ -19,8 +19,9 @@ from kafka_jax.results import labelling
 from kafka_jax.results.assessment import Assessment, Run
 from kafka_jax.results.comparison import compare_methods
 from kafka_jax.results.setup import Setup
+from kafka_jax.runtime import compiled
 
-_details = jax.jit(Target.details)
+_details = compiled(Target.details)
 
 
 @cache
@@ -75,7 +76,7 @@ def _run(
     own = problem.tabulate(jax.device_get(_details(problem.target, solution.point)))
     remarks.extend(solution.remarks)
     remarks.extend(own.remarks)
-    tables = {
+    tables: dict[str, labelling.Columns | pd.DataFrame] = {
         "states": labelling.state_columns(problem, solution.quantities),
         "parameters": labelling.parameter_columns(problem, solution),
         **own.tables,

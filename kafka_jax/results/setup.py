@@ -1,5 +1,6 @@
 """Model files: every setting of a run, read from TOML and written back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,7 @@ def model_toml(model: Model, run: RunSettings | None = None) -> str:
         **model.model_dump(mode="json", exclude_none=True),
     }
     text = tomli_w.dumps({k: v for k, v in settings.items() if k != "parameters" and v != {}})
+    text = re.sub(r"\[\n((?:    [^\[\]\n]+,\n)+)\]", _on_one_line, text)
     text += "\n[parameters]\n"
     for name, prior in settings["parameters"].items():
         key = tomli_w.dumps({name: 0}).removesuffix("0\n")
@@ -62,6 +64,10 @@ def model_toml(model: Model, run: RunSettings | None = None) -> str:
             prior = "{ " + ", ".join(tomli_w.dumps(prior).splitlines()) + " }"
         text += f"{key}{prior}\n"
     return text
+
+
+def _on_one_line(members: re.Match[str]) -> str:
+    return "[" + " ".join(line.strip() for line in members[1].splitlines()).rstrip(",") + "]"
 
 
 @dataclass(frozen=True)

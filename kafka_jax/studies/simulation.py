@@ -53,7 +53,9 @@ def simulate(settings: OperatingModel | None = None, seed: int = 0) -> Simulatio
         },
         years,
     )
-    return Simulation(stock, truth, _informed_model(settings, maturity, list(stock.indices)))
+    return Simulation(
+        stock, truth, _informed_model(settings, maturity, list(stock.indices.columns))
+    )
 
 
 def _informed_model(settings: OperatingModel, maturity: np.ndarray, present: list[str]) -> Cohort:

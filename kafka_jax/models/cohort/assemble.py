@@ -10,6 +10,7 @@ from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.models.cohort.biology import ASSUMED_MORTALITY, BiologyTables
 from kafka_jax.models.cohort.catch import fill_gaps, oldest_ratio
+from kafka_jax.models.cohort.pooling import pool_ages
 from kafka_jax.models.cohort.population import Biology, CohortData
 from kafka_jax.models.cohort.settings import CohortSettings
 from kafka_jax.models.cohort.sources import (
@@ -66,6 +67,10 @@ def assemble(
     stock: Stock, settings: CohortSettings, *, forecast_years: int, fishing_follows_timing: bool
 ) -> Assembled:
     remarks = Remarks()
+    if settings.plus_group_age is not None and stock.catch_at_age is not None:
+        if settings.plus_group is False:
+            raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
+        stock = pool_ages(stock, settings.plus_group_age)
     table = _checked_catch(stock)
     catch_years, ages = table.index.to_numpy(), table.columns.to_numpy()
     filled = np.isnan(table.to_numpy())

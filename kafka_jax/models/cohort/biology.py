@@ -27,7 +27,7 @@ class BiologyTables:
         if given := self._given("maturity"):
             spawners = [age for age, share in given.items() if share > 0 and age != EVERY_AGE]
         elif (table := self._stock.maturity) is not None:
-            spawners = list(table.columns[(table > 0).any()])
+            spawners = table.columns.to_numpy()[(table > 0).any()].tolist()
         else:
             spawners = []
         return int(min([first_fished, *spawners]))

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import (
     Dynamics,
     Filtered,
@@ -46,13 +47,13 @@ class ExtendedData(NamedTuple):
     `surveys` groups the sources, and `year_effects` marks the surveys that have several."""
 
     cohort: CohortData
-    blocks: Float[Array, "catch_years blocks"]
-    gap_sd: Float[Array, " catch_years"]
-    catch_change: Float[Array, " catch_years-1"]
-    changes: Bool[Array, " catch_years-1"]
-    pattern_sd: Float[Array, " ages"]
-    surveys: Float[Array, "sources surveys"]
-    year_effects: Float[Array, "surveys with_several_ages"]
+    blocks: Float[AnyArray, "catch_years blocks"]
+    gap_sd: Float[AnyArray, " catch_years"]
+    catch_change: Float[AnyArray, " catch_years-1"]
+    changes: Bool[AnyArray, " catch_years-1"]
+    pattern_sd: Float[AnyArray, " ages"]
+    surveys: Float[AnyArray, "sources surveys"]
+    year_effects: Float[AnyArray, "surveys with_several_ages"]
 
 
 class _Run(NamedTuple):

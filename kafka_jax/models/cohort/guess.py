@@ -12,8 +12,9 @@ from kafka_jax.models.cohort.catch import log_or_nan, mean_where_known, unseen_c
 from kafka_jax.models.cohort.table import Oldest, back_calculate
 from kafka_jax.problem.parameters import Parameter
 from kafka_jax.problem.priors import Prior, fixed, lognormal, normal
+from kafka_jax.runtime import compiled
 
-_back_calculate = jax.jit(back_calculate, static_argnames="plus_group")
+_back_calculate = compiled(back_calculate, static=["plus_group"])
 
 
 class Guess(NamedTuple):
@@ -55,7 +56,7 @@ def first_guess(assembled: Assembled) -> Guess:
     return Guess(numbers, exploitation, terminal, survivors, recruits, catchability)
 
 
-@jax.jit
+@compiled
 def _per_unit_catchability(
     numbers: jax.Array, exploitation: jax.Array, recruits: jax.Array, data: pop.CohortData
 ) -> jax.Array:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Dynamics, Filtered, Observations, kalman_filter
 from kafka_jax.models.cohort import population as pop
 from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
@@ -35,12 +36,12 @@ class PaperData(NamedTuple):
     classes that the trend replaces. `oldest_catch` has no zeros."""
 
     cohort: CohortData
-    oldest_catch: Float[Array, " catch_years"]
-    uncaught: Int[Array, " uncaught"]
-    seen: Int[Array, " seen"]
-    by_trend: Bool[Array, " year_classes"]
-    forecast_catch: Float[Array, " later_years"]
-    initial_variance: Float[Array, ""]
+    oldest_catch: Float[AnyArray, " catch_years"]
+    uncaught: Int[AnyArray, " uncaught"]
+    seen: Int[AnyArray, " seen"]
+    by_trend: Bool[AnyArray, " year_classes"]
+    forecast_catch: Float[AnyArray, " later_years"]
+    initial_variance: Float[AnyArray, ""]
 
 
 class _Run(NamedTuple):
@@ -99,8 +100,8 @@ class PaperEquations(Equations[PaperData]):
             catch, total, year_survival, next_recruits = year
             available = take(alive, jnp.ones(()), year_survival, params["fishing_time"])
             forecast = pattern * ratio(total, pattern @ available)
-            rate = jnp.minimum(ratio(catch, available) + forecast, 1.0)
-            survivors = survive(alive, rate, year_survival)
+            rate = ratio(catch, available) + forecast
+            survivors = jnp.maximum(survive(alive, rate, year_survival), 0.0)
             return grow_older(survivors, next_recruits, self.plus_group), (alive, rate)
 
         years = (

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Filtered
 from kafka_jax.models.cohort.table import Table, ratio, separable, survive, take
 from kafka_jax.problem.space import Params
 
-Grid = Float[Array, "years all_ages"]
-BySource = Float[Array, "years sources"]
+Grid = Float[AnyArray, "years all_ages"]
+BySource = Float[AnyArray, "years sources"]
 ByYear = Float[Array, " years"]
 
 
@@ -30,23 +31,23 @@ class Sources(NamedTuple):
     """Indices. Each is a sum of terms, and each term counts one age at one time of year."""
 
     values: BySource
-    observed: Bool[Array, "years sources"]
+    observed: Bool[AnyArray, "years sources"]
     standard_error: BySource
-    term_age: Int[Array, " terms"]
-    term_source: Float[Array, "terms sources"]
-    term_weight: Float[Array, "years terms"]
-    mortality_before: Float[Array, "years terms"]
-    fishing_before: Float[Array, "years terms"]
+    term_age: Int[AnyArray, " terms"]
+    term_source: Float[AnyArray, "terms sources"]
+    term_weight: Float[AnyArray, "years terms"]
+    mortality_before: Float[AnyArray, "years terms"]
+    fishing_before: Float[AnyArray, "years terms"]
 
 
 class CohortData(NamedTuple):
     """`oldest_ratio` is the catch at the oldest age over that of the ages just below it."""
 
-    ages: Float[Array, " ages"]
-    catch: Float[Array, "catch_years ages"]
-    catch_weight: Float[Array, "catch_years ages"]
-    oldest_ratio: Float[Array, " catch_years"]
-    reference_ages: Bool[Array, " ages"]
+    ages: Float[AnyArray, " ages"]
+    catch: Float[AnyArray, "catch_years ages"]
+    catch_weight: Float[AnyArray, "catch_years ages"]
+    oldest_ratio: Float[AnyArray, " catch_years"]
+    reference_ages: Bool[AnyArray, " ages"]
     biology: Biology
     sources: Sources
 

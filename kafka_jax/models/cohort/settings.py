@@ -64,4 +64,5 @@ class CohortSettings(Model):
     biology: BiologySettings = BiologySettings()
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
     plus_group: bool | None = None
+    plus_group_age: int | None = None
     fbar_ages: tuple[int, int] | None = None

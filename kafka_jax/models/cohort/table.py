@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from kafka_jax.arrays import AnyArray
+
 ByAge = Float[Array, " ages"]
 Table = Float[Array, "years ages"]
 
@@ -23,8 +25,8 @@ class Oldest(NamedTuple):
     plus group, which the two then share, and otherwise `OLDEST_POOL` ages.
     """
 
-    ratio: Float[Array, " years"]
-    known: Float[Array, " years"]
+    ratio: Float[AnyArray, " years"]
+    known: Float[AnyArray, " years"]
 
 
 def logistic(ages: Array, a50: Array | float, beta: Array | float) -> Array:

@@ -53,6 +53,11 @@ def tabulate(assembled: Assembled, details: Mapping[str, np.ndarray]) -> Tables:
             f"Separable exploitation exceeds 1 in {spans(years[above_one.any(axis=1)])}, so a "
             "separable model would not suit this stock. The fit does not use it."
         )
+    if (short := details["exploitation"] > 1 + 1e-9).any():
+        result.remarks.warn(
+            f"The stock cannot supply the forecast catch of {spans(years[short.any(axis=1)])} at "
+            f"ages {spans(ages[short.any(axis=0)])}."
+        )
     if (negative := details["filtered"] <= 0).any():
         result.remarks.warn(
             f"The filter's stock is below zero in {spans(years[negative])}: the catch exceeds "

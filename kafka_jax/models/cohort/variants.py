@@ -68,8 +68,9 @@ class Cohort(CohortSettings):
             "recruitment_sd": scales.recruitment_scale(guess.numbers[:, 0]),
             "terminal_sd": 0.5,
         }
+        # Where the last year has a catch, the terminal prior is what counts, and this one is flat.
         survivors = [
-            FLAT if caught else lognormal(value, 1.5)
+            lognormal(value, 100.0 if caught else 1.5)
             for caught, value in zip(catch[-1] > 0, guess.survivors, strict=True)
         ]
         to_come = assembled.year_classes[len(years) :].tolist()
@@ -166,7 +167,7 @@ class CohortPaper(CohortSettings):
                 labels=classes[seen].tolist(),
             ),
         ]
-        _remark_on_anchor(self, assembled)
+        _warn_of_limits(self, assembled)
         equations = PaperEquations(
             assembled.plus_group, self.loss, self.trend_years, self.trend_window
         )
@@ -184,7 +185,11 @@ def _surveyed_year_classes(assembled: Assembled) -> list[int]:
     ]
 
 
-def _remark_on_anchor(settings: CohortSettings, assembled: Assembled) -> None:
+def _warn_of_limits(settings: CohortSettings, assembled: Assembled) -> None:
+    assembled.remarks.warn(
+        "cohort-paper follows the paper: its intervals are too narrow, and its last years hang on "
+        "the terminal curve. For advice, use the cohort model."
+    )
     if not known_catchabilities(assembled.labels, settings.parameters):
         assembled.remarks.warn(
             "No catchability is known, so the filter cannot correct for unreported catch: free "

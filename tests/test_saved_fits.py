@@ -1,0 +1,105 @@
+import json
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import MODELS, ROOT
+
+import kafka_jax as kj
+from kafka_jax.folders import csv_bytes, write_folder
+from kafka_jax.results.setup import find_model
+
+
+@pytest.fixture(scope="module")
+def saved(simulation, tmp_path_factory):
+    fit = kj.fit(simulation.stock, MODELS / "cohort-simulated.toml", seed=5)
+    folder = tmp_path_factory.mktemp("результаты 1")
+    fit.save(folder)
+    return fit, folder
+
+
+def test_a_saved_fit_loads_whole(saved):
+    fit, folder = saved
+    loaded = kj.load(folder)
+    assert loaded.summary == fit.summary == json.loads((folder / "summary.json").read_bytes())
+    assert loaded.model_file == fit.model_file
+    assert loaded.tables.keys() == fit.tables.keys()
+    for name, table in fit.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table)
+        pd.testing.assert_frame_equal(pd.read_csv(folder / f"{name}.csv"), table)
+    xr.testing.assert_equal(loaded.to_arviz(), fit.to_arviz())
+
+
+def test_the_posterior_is_labelled_for_arviz(saved):
+    with xr.open_datatree(saved[1] / "fit.nc", engine="h5netcdf") as tree:
+        sd = tree["posterior"]["sd"]
+        assert sd.dims == ("chain", "draw", "sd_label")
+        assert sd["sd_label"].to_numpy().tolist() == ["eggs", "cpue", "survey"]
+        assert tree["posterior"].attrs["draws_from"] == "Laplace approximation"
+
+
+def test_the_resolved_model_file_repeats_the_run(saved):
+    fit, folder = saved
+    again = kj.fit(fit.stock, folder / "model.toml")
+    pd.testing.assert_frame_equal(again.states, fit.states, check_exact=True)
+    assert again.model_file == fit.model_file
+
+
+@pytest.mark.parametrize("sample", sorted((ROOT / "tests" / "formats").glob("fit-*")), ids=str)
+def test_every_stored_format_still_opens(sample):
+    fit = kj.load(sample)
+    stored = pd.read_csv(sample / "states.csv")
+    pd.testing.assert_frame_equal(fit.states[stored.columns], stored)
+    assert fit.to_arviz()["posterior"].data_vars
+    assert find_model(sample / "model.toml").for_stock(fit.stock).model.name == fit.model
+
+
+@pytest.mark.parametrize("damage", [lambda whole: b"junk", lambda whole: whole[: len(whole) // 2]])
+def test_a_damaged_fit_is_a_clear_error(saved, tmp_path, damage):
+    (tmp_path / "fit.nc").write_bytes(damage((saved[1] / "fit.nc").read_bytes()))
+    with pytest.raises(kj.InputError, match="damaged"):
+        kj.load(tmp_path)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name[0] != "."}
+
+
+def test_files_of_others_are_never_overwritten(tmp_path):
+    (tmp_path / "b").write_bytes(b"mine")
+    with pytest.raises(kj.InputError, match="not written by kafka-jax"):
+        write_folder(tmp_path, {"a": b"1", "b": b"2"})
+    assert contents(tmp_path) == {"b": b"mine"}
+
+
+def test_stale_results_go_and_edited_ones_are_kept(tmp_path):
+    write_folder(tmp_path, {"a.toml": b"1", "stale": b"2"})
+    (tmp_path / "a.toml").write_bytes(b"edited")
+    assert write_folder(tmp_path, {"a.toml": b"3"}) == [tmp_path / "a-edited-1.toml"]
+    assert contents(tmp_path) == {"a.toml": b"3", "a-edited-1.toml": b"edited"}
+
+
+@pytest.mark.parametrize("failing", ["fsync", "replace"])
+@pytest.mark.parametrize("after", [0, 1, 2])
+def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch, failing, after):
+    write_folder(tmp_path, {"a": b"1", "b": b"2"})
+    real, calls = getattr(os, failing), iter(range(99))
+
+    def fail_once(*arguments):
+        if next(calls) == after * (2 if failing == "replace" else 1):
+            raise OSError(28, "No space left on device")
+        return real(*arguments)
+
+    monkeypatch.setattr(os, failing, fail_once)
+    with pytest.raises(kj.InputError, match="No space left"):
+        write_folder(tmp_path, {"a": b"3", "b": b"4"})
+    assert contents(tmp_path) == {"a": b"1", "b": b"2"}
+    write_folder(tmp_path, {"a": b"5"})
+    assert contents(tmp_path) == {"a": b"5"}
+
+
+def test_csv_text_stays_text_in_excel():
+    table = pd.DataFrame({"=name": ["=1+1", "улов"], "value": [-1.5, np.nan]})
+    assert csv_bytes(table) == "\ufeff'=name,value\n'=1+1,-1.5\nулов,\n".encode()

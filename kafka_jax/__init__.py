@@ -15,19 +15,28 @@ if TYPE_CHECKING:
     from kafka_jax.errors import InputError
     from kafka_jax.models.cohort.variants import Cohort, CohortPaper
     from kafka_jax.models.operating import OperatingModel
+    from kafka_jax.models.production.average import ProductionAverage
+    from kafka_jax.models.production.curves import Curve, register_curve
+    from kafka_jax.models.production.operating import ProductionOperatingModel
+    from kafka_jax.models.production.single import Production
     from kafka_jax.studies.simulation import simulate
 
 __all__ = [
     "Cohort",
     "CohortPaper",
+    "Curve",
     "Fit",
     "InputError",
     "OperatingModel",
+    "Production",
+    "ProductionAverage",
+    "ProductionOperatingModel",
     "ReadOptions",
     "Stock",
     "fit",
     "load",
     "read",
+    "register_curve",
     "simulate",
 ]
 
@@ -38,6 +47,10 @@ _HOMES = {
     "errors": ("InputError",),
     "models.cohort.variants": ("Cohort", "CohortPaper"),
     "models.operating": ("OperatingModel",),
+    "models.production.average": ("ProductionAverage",),
+    "models.production.curves": ("Curve", "register_curve"),
+    "models.production.operating": ("ProductionOperatingModel",),
+    "models.production.single": ("Production",),
     "studies.simulation": ("simulate",),
 }
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, json_bytes, write_folder
+from kafka_jax.models.production.curves import Curve
+from kafka_jax.models.production.single import Production
 from kafka_jax.problem.model import Model
 from kafka_jax.progress import progress_display
 from kafka_jax.results.assessment import Assessment
@@ -60,7 +62,7 @@ class Fit(Assessment):
 
 def fit(
     stock: Stock,
-    model: str | Path | Model | ModelFile | None = None,
+    model: str | Path | Model | Curve | ModelFile | None = None,
     method: str | Sequence[str] | None = None,
     *,
     seed: int | None = None,
@@ -79,6 +81,8 @@ def fit(
     if not isinstance(stock, Stock):
         raise InputError("fit takes a Stock. Get one from read(path), or build it with Stock(...).")
     file = None
+    if isinstance(model, Curve):
+        model = validated(Production, {"curve": model}, "fit")
     if isinstance(model, Model):
         setup = Setup(model, RunSettings())
     else:

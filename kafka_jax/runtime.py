@@ -1,11 +1,10 @@
 """Where and in what precision JAX computes, without touching the user's own settings."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import cache, wraps
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import TypeVar
 
 import jax
 
@@ -34,36 +33,6 @@ def _find(device: str) -> jax.Device:
             f"JAX finds no {device.upper()} on this machine. Use --device cpu. For an NVIDIA GPU "
             'on Linux or WSL, install the cuda extra: pip install ".[cuda]".'
         ) from None
-
-
-@cache
-def _compiler_options() -> dict[str, Any]:
-    """Our programs are many small loops. On a CPU, lighter optimisation compiles them sooner and
-    runs them no slower. An option that this version of XLA does not know is left out."""
-    wanted: dict[str, Any] = {
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_use_fusion_emitters": False,
-    }
-    known: dict[str, Any] = {}
-    for name, value in wanted.items() if jax.default_backend() == "cpu" else ():
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0).lower().compile({name: value})
-            known[name] = value
-    return known
-
-
-def compiled(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
-    """`jax.jit` for a whole program, one that is not called from other traced code."""
-
-    @cache
-    def program() -> Callable[..., _Out]:
-        return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
-
-    @wraps(function)
-    def call(*arguments: Any) -> _Out:
-        return program()(*arguments)
-
-    return call
 
 
 def cores() -> int:

@@ -2,11 +2,13 @@
 
 import difflib
 from collections.abc import Collection, Iterable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from kafka_jax.errors import InputError
+
+Share = Annotated[float, Field(ge=0, le=1)]
 
 _Table = TypeVar("_Table", bound=BaseModel)
 

@@ -3,14 +3,23 @@
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 
-_NEEDS = {"cohort": "catch_at_age and at least one index"}
-_FAMILIES = {"cohort": "cohort, cohort-paper"}
+_NEEDS = {
+    "cohort": "catch_at_age and at least one index",
+    "production": "catch and an index that is not split by age",
+}
+_FAMILIES = {
+    "cohort": "cohort, cohort-paper",
+    "production": "production, schaefer, fox, pella-tomlinson, ricker, deriso-schnute",
+}
 
 
 def _families(stock: Stock) -> list[str]:
     """Those that the data allow, the best first."""
     has_index = not stock.indices.empty or bool(stock.indices_at_age)
-    allowed = {"cohort": stock.catch_at_age is not None and has_index}
+    allowed = {
+        "cohort": stock.catch_at_age is not None and has_index,
+        "production": stock.catch is not None and not stock.indices.empty,
+    }
     return [family for family, possible in allowed.items() if possible]
 
 

@@ -32,3 +32,7 @@ def with_settings(model, kind=None, parameters=(), **settings):
     given = model.model_dump(exclude_defaults=True) | settings
     given["parameters"] = given.get("parameters", {}) | dict(parameters)
     return (kind or type(model))(**given)
+
+
+def albacore():
+    return kj.read(ROOT / "kafka_jax" / "examples" / "albacore.csv")

@@ -25,7 +25,8 @@ Model = Annotated[
     str | None,
     typer.Option(
         metavar="NAME|FILE.toml",
-        help="cohort, cohort-paper, or a model file. Without it, the data choose.",
+        help="cohort, cohort-paper, production, schaefer, fox, pella-tomlinson, ricker, "
+        "deriso-schnute, or a model file. Without it, the data choose.",
     ),
 ]
 Methods = Annotated[

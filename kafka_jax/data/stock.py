@@ -173,6 +173,19 @@ class Stock:
         known = ("name", "plus_group", "index_timing", "index_kind", "notes", "warnings")
         return cls(**arguments, **{key: metadata[key] for key in known if key in metadata})
 
+    def until(self, year: int) -> "Stock":
+        """The data as they stood at the end of that year. A table with nothing by then is gone."""
+        tables = {name: table.loc[:year] for name, table in self.to_tables().items()}
+        for name, table in list(tables.items()):
+            known = table.dropna(how="all")
+            if known.empty:
+                del tables[name]
+            else:
+                tables[name] = table.loc[: known.index[-1]]
+        if "indices" not in tables:
+            tables.pop("index_se", None)
+        return Stock.from_tables(tables, self.metadata())
+
     def to_csv_texts(self) -> dict[str, str]:
         """The standard folder of tables, as text by file name, to be written in UTF-8."""
         return csv_texts(self.to_tables(), self.plus_group, self.index_timing, self.index_kind)

@@ -101,33 +101,53 @@ def _correct(mean: Array, variance: Array, information: Array, score: Array) -> 
     return weight * (mean + variance * score), weight * variance
 
 
+class Pooled(NamedTuple):
+    """Each group's weighted mean, on the state's scale, which is all that it tells of the state.
+
+    `log_likelihood` and `chi_square` are the terms for the scatter around those means.
+    """
+
+    means: Float[Array, "years groups"]
+    variance: Float[Array, "years groups"]
+    observed: Bool[Array, "years groups"]
+    log_likelihood: Float[Array, " years"]
+    chi_square: Float[Array, " years"]
+
+
+def pool_sources(observations: Observations, groups: Float[Array, "sources groups"]) -> Pooled:
+    values, loading, variance = _masked(observations)
+
+    def by_group(cells: Array) -> Array:
+        return jnp.sum(cells[:, :, None] * groups, axis=1)
+
+    information = by_group(loading**2 / variance)
+    seen = information > 0
+    spread = 1 / jnp.where(seen, information, 1.0)
+    means = by_group(loading * values / variance) * spread
+    fitted = loading * jnp.sum(means[:, None, :] * groups, axis=2)
+    scatter = jnp.sum((values - fitted) ** 2 / variance, axis=1)
+    log_determinant = _log_determinant(variance, observations.observed)
+    log_determinant -= _log_determinant(spread, seen)
+    return Pooled(means, spread, seen, -(scatter + log_determinant) / 2, scatter)
+
+
 def filter_with_shared_errors(
     dynamics: Dynamics,
     observations: Observations,
     groups: Float[Array, "sources groups"],
     shared_variance: Float[Array, " groups"],
 ) -> Filtered:
-    """The filter when each group's sources also share one error a year, on the state's scale.
-
-    A group tells of the state only through its weighted mean, so the means are filtered. The
-    scatter around them adds a term to the likelihood.
-    """
-    values, loading, variance = _masked(observations)
-    information = loading**2 / variance @ groups
-    seen = information > 0
-    information = jnp.where(seen, information, 1.0)
-    means = loading * values / variance @ groups / information
-    pooled = Observations(means, jnp.ones_like(means), 1 / information + shared_variance, seen)
-    filtered = kalman_filter(dynamics, pooled)
-
-    scatter = jnp.sum((values - loading * (means @ groups.T)) ** 2 / variance, axis=1)
-    log_determinant = _log_determinant(variance, observations.observed) - _log_determinant(
-        1 / information, seen
+    """The filter when each group's sources also share one error a year, on the state's scale."""
+    pooled = pool_sources(observations, groups)
+    variance = pooled.variance + shared_variance
+    filtered = kalman_filter(
+        dynamics, Observations(pooled.means, jnp.ones_like(variance), variance, pooled.observed)
     )
+    _, loading, own_variance = _masked(observations)
     return filtered._replace(
-        gain=(filtered.gain / information) @ groups.T * loading / variance,
-        log_likelihood=filtered.log_likelihood - (scatter + log_determinant) / 2,
-        chi_square=filtered.chi_square + scatter,
+        gain=(filtered.gain * pooled.variance) @ groups.T * loading / own_variance,
+        log_likelihood=filtered.log_likelihood + pooled.log_likelihood,
+        chi_square=filtered.chi_square + pooled.chi_square,
     )
 
 

@@ -27,3 +27,9 @@ def as_tree(
         {name: dict(group) for name, group in groups.items() if group}, dims=dims, coords=coords
     )
     return tree
+
+
+def pareto_smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Leave-one-out log weights for each row of draws, and each row's Pareto k."""
+    log_weights, pareto_k = array_stats.psislw(log_likelihood.copy(), axis=-1)
+    return np.asarray(log_weights), np.asarray(pareto_k)

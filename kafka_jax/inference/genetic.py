@@ -21,12 +21,12 @@ from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.inference.laplace import curvature, intervals, verdict
+from kafka_jax.compiling import compiled
+from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
-from kafka_jax.runtime import compiled
 from kafka_jax.settings import Settings
 
 _GENERATIONS_A_CALL = 100
@@ -160,7 +160,7 @@ def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progr
             )
     return Solution(
         point,
-        *intervals(target, point, covariance),
+        *describe(target, point, covariance),
         failures=failures,
         statistics={
             "objective": float(scores.min()),

@@ -2,17 +2,15 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from kafka_jax.inference.solution import Interval
+from kafka_jax.arrays import AnyArray
+from kafka_jax.inference.evaluation import around, gradients_at, report_at, slopes
+from kafka_jax.inference.solution import AtPoint, Interval
 from kafka_jax.problem.priors import Z95
-from kafka_jax.problem.space import Space, Vector
+from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.remarks import listing
-from kafka_jax.runtime import compiled
 
 _LARGEST_SD_IN_SPREADS = 50.0
 _AT_BOUND = 9.0
@@ -38,19 +36,12 @@ class Curvature(NamedTuple):
         return root.T @ root
 
 
-@compiled
-def _derivatives(target: Target, point: Vector) -> tuple[Array, Array, Array]:
-    def gradient(at: Vector) -> tuple[Array, tuple[Array, Array]]:
-        value, slope = jax.value_and_grad(target.objective)(at)
-        return slope, (value, slope)
-
-    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
-    return value, slope, (hessian + hessian.T) / 2
-
-
 def curvature(target: Target, point: np.ndarray) -> Curvature:
-    value, gradient, hessian = jax.device_get(_derivatives(target, point))
-    return Curvature(point, float(value), gradient, hessian)
+    spread = np.asarray(target.space.spread)
+    values, gradients = map(np.asarray, gradients_at(target, around(point, spread)))
+    with np.errstate(invalid="ignore"):
+        hessian = slopes(gradients, spread)
+        return Curvature(point, float(values[0]), gradients[0], (hessian + hessian.T) / 2)
 
 
 def verdict(space: Space, at: Curvature, allowed_gain: float, cut_short: bool) -> list[str]:
@@ -98,40 +89,32 @@ def _undetermined(names: str) -> str:
     return f"The data do not determine {names}. Fix one such parameter, or give it a prior."
 
 
-@compiled
-def _propagate(target: Target, point: Vector, covariance: Array) -> dict[str, Estimate]:
-    """The delta method: each estimate with the parameters' variance added to its own."""
-
-    def centres(at: Vector) -> tuple[dict[str, Array], dict[str, Estimate]]:
-        estimates = target.estimates(at)
-        return {name: estimate.value for name, estimate in estimates.items()}, estimates
-
-    slopes, estimates = jax.jacfwd(centres, has_aux=True)(point)
-    widened = {}
-    for name, estimate in estimates.items():
-        slope = slopes[name]
-        if not estimate.additive:
-            slope /= jnp.where(estimate.value > 0, estimate.value, 1.0)[..., None]
-        variance = estimate.variance + jnp.sum((slope @ covariance) * slope, axis=-1)
-        widened[name] = Estimate(estimate.value, variance, estimate.additive)
-    return widened
+def widened(near: Estimate, spread: AnyArray, covariance: AnyArray) -> Estimate:
+    """The delta method: an estimate at the points `around`, with the parameters' variance."""
+    value, slope = near.value[0], slopes(near.value, spread)
+    if not near.additive:
+        slope /= (value + (value == 0))[..., None]
+    variance = near.variance[0] + ((slope @ covariance) * slope).sum(axis=-1)
+    return Estimate(value, variance, near.additive)
 
 
-def intervals(
+def describe(
     target: Target, point: np.ndarray, covariance: np.ndarray | None
-) -> tuple[Interval, dict[str, Interval]]:
-    """Of the free parameters, and of the estimates. With no covariance, the ends are NaN."""
+) -> tuple[Interval, dict[str, Interval], AtPoint]:
+    """Intervals of the free parameters and of the estimates. With no covariance, ends are NaN."""
     if covariance is None:
         covariance = np.full((len(point), len(point)), np.nan)
-    estimates = jax.device_get(_propagate(target, point, covariance))
+    space = target.space
+    near = report_at(target, around(point, space.spread))
     reach = Z95 * np.sqrt(np.diag(covariance))
+    quantities = {}
     with np.errstate(over="ignore", invalid="ignore"):
-        ends = target.space.natural(np.stack([point, point - reach, point + reach]), np)
-        quantities = {
-            name: Interval(estimate.value, shifted(estimate, -Z95), shifted(estimate, Z95))
-            for name, estimate in estimates.items()
-        }
-    return Interval(*ends), quantities
+        ends = space.natural(np.stack([point, point - reach, point + reach]), np)
+        for name, values in near.estimates.items():
+            one = widened(values, space.spread, covariance)
+            quantities[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
+    details = {name: values[0] for name, values in near.details.items()}
+    return Interval(*ends), quantities, AtPoint(details, float(near.log_likelihood[0].sum()))
 
 
 def shifted(estimate: Estimate, deviates: np.ndarray | float) -> np.ndarray:

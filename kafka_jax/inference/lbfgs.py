@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
+_MEMORY = 10
+
 
 class Minimum(NamedTuple):
     point: Array
@@ -19,9 +21,9 @@ class _Search(NamedTuple):
     point: Array
     value: Array
     gradient: Array
-    state: Any
+    memory: Any
     steps: Array
-    stalled: Array
+    finished: Array
 
 
 def minimise(
@@ -32,28 +34,34 @@ def minimise(
     optax reports no failure: a failed line search stalls or goes uphill. So only steps that
     go down are kept, and the caller judges the result.
     """
-    search = optax.scale_by_zoom_linesearch(max_linesearch_steps=25, initial_guess_strategy="one")
-    optimiser = optax.lbfgs(memory_size=12, linesearch=search)
+    curvature = optax.scale_by_lbfgs(_MEMORY)
+    line = optax.scale_by_zoom_linesearch(max_linesearch_steps=25, initial_guess_strategy="one")
 
     def step(now: _Search) -> _Search:
-        update, state = optimiser.update(
-            now.gradient,
-            now.state,
+        uphill, memory = curvature.update(now.gradient, now.memory, now.point)
+        update, found = line.update(
+            -uphill,
+            line.init(start),
             now.point,
             value=now.value,
             grad=now.gradient,
             value_fn=function,
         )
-        value, gradient = optax.tree.get(state, "value"), optax.tree.get(state, "grad")
-        better = value < now.value
-        point = jnp.where(better, now.point + update, now.point)
-        value = jnp.where(better, value, now.value)
-        return _Search(point, value, gradient, state, now.steps + 1, ~better)
+        better = found.value < now.value
+        return _Search(
+            jnp.where(better, now.point + update, now.point),
+            jnp.where(better, found.value, now.value),
+            found.grad,
+            memory._replace(count=memory.count * (now.steps >= 0)),
+            now.steps + 1,
+            ~(better & (jnp.abs(found.grad).max() > tolerance)),
+        )
 
-    def unfinished(now: _Search) -> Array:
-        return (now.steps < max_steps) & ~now.stalled & (jnp.abs(now.gradient).max() > tolerance)
-
-    value, gradient = jax.value_and_grad(function)(start)
-    first = _Search(start, value, gradient, optimiser.init(start), jnp.array(0), jnp.array(False))
-    last = jax.lax.while_loop(unfinished, step, first)
-    return Minimum(last.point, last.value, last.steps)
+    # Step −1 has a zero gradient, so its line search only evaluates the start, and is forgotten.
+    # That spares compiling the function a second time outside the loop.
+    unknown = jnp.array(1e300)
+    first = _Search(
+        start, unknown, 0 * start, curvature.init(start), jnp.array(-1), jnp.array(False)
+    )
+    last = jax.lax.while_loop(lambda now: ~now.finished & (now.steps < max_steps), step, first)
+    return Minimum(last.point, jnp.where(last.value < unknown, last.value, jnp.inf), last.steps)

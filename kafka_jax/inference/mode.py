@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax.inference.laplace import Curvature, curvature, intervals, verdict
+from kafka_jax.compiling import compiled
+from kafka_jax.inference.laplace import Curvature, curvature, describe, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
-from kafka_jax.runtime import compiled
 from kafka_jax.settings import Settings
 
 _ALLOWED_GAIN = 1e-4
@@ -30,13 +30,17 @@ class Mode(NamedTuple):
     best: Curvature
     values: np.ndarray
     steps: int
+    failures: list[str]
 
 
-@compiled
-def _descend(target: Target, offset: Array, max_steps: Array) -> Minimum:
+def descend(target: Target, offset: Array, max_steps: Array | int) -> Minimum:
+    """L-BFGS from an offset, in plausible steps, from the model's own guess."""
     start, spread = target.space.start, target.space.spread
     found = minimise(lambda at: target.objective(start + spread * at), offset, max_steps, 1e-3)
     return found._replace(point=start + spread * found.point)
+
+
+_descend = compiled(descend, sequential=True)
 
 
 def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
@@ -48,9 +52,11 @@ def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]
     best = curvature(on_device, winner.point)
-    if winner.steps < settings.max_steps:
+    cut_short = winner.steps >= settings.max_steps
+    if not cut_short:
         best = _polish(on_device, best)
-    return Mode(best, values, int(winner.steps))
+    failures = verdict(target.space, best, _ALLOWED_GAIN, cut_short)
+    return Mode(best, values, int(winner.steps), failures)
 
 
 def _polish(target: Target, at: Curvature) -> Curvature:
@@ -78,11 +84,11 @@ def fit_mode(target: Target, settings: MapSettings, seed: int) -> Solution:
             f"Only one of {settings.starts} starts reached the best optimum, so a better one may "
             "exist. Raise starts under [map], or compare with --method ga."
         )
-    failures = verdict(target.space, best, _ALLOWED_GAIN, mode.steps >= settings.max_steps)
+    failures = mode.failures
     covariance = None if failures else best.covariance
     return Solution(
         best.point,
-        *intervals(target, best.point, covariance),
+        *describe(target, best.point, covariance),
         failures=failures,
         statistics={"objective": best.value, "steps": mode.steps, "starts_agreeing": agreeing},
         covariance=covariance,

@@ -15,14 +15,16 @@ from numpyro.infer import NUTS
 from pydantic import Field
 
 from kafka_jax.arrays import AnyArray
+from kafka_jax.compiling import compiled
 from kafka_jax.inference import bayes
-from kafka_jax.inference.laplace import shifted
+from kafka_jax.inference.evaluation import Report, report_at
+from kafka_jax.inference.laplace import Curvature, shifted
 from kafka_jax.inference.mode import MapSettings, find_mode
-from kafka_jax.inference.solution import Interval, Solution
+from kafka_jax.inference.solution import AtPoint, Interval, Solution
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
-from kafka_jax.runtime import compiled, in_threads
+from kafka_jax.runtime import in_threads
 from kafka_jax.settings import Settings
 
 R_HAT_LIMIT = 1.01
@@ -31,7 +33,6 @@ DIVERGENT_SHARE_LIMIT = 0.002
 
 _BLOCK = 250
 _USUAL_DRAWS, _MOST_DRAWS = 1000, 4000
-_DENSE_UP_TO = 16
 _TARGET_ACCEPTS = (0.85, 0.97, 0.997)
 
 
@@ -66,7 +67,6 @@ def _kernel(
     kernel = NUTS(
         potential_fn=lambda at: target.potential(frame.centre + frame.root @ at),
         step_size=0.3,
-        dense_mass=len(position) <= _DENSE_UP_TO,
         target_accept_prob=frame.target_accept,
         max_tree_depth=tuning.max_tree_depth,
     )
@@ -78,7 +78,7 @@ def _begin(target: Target, frame: _Frame, position: Array, key: Array, tuning: _
     return _kernel(target, frame, position, key, tuning)[1]
 
 
-@partial(compiled, static=["tuning"])
+@partial(compiled, static=["tuning"], sequential=True)
 def _advance(
     target: Target, frame: _Frame, state: Any, tuning: _Tuning
 ) -> tuple[Any, dict[str, Array]]:
@@ -99,8 +99,7 @@ def _advance(
     return jax.lax.scan(step, state, length=_BLOCK)
 
 
-def _frame(target: Target, start: MapSettings, seed: int) -> _Frame:
-    best = find_mode(target, start, seed).best
+def _frame(target: Target, best: Curvature) -> _Frame:
     space = target.space
     if not np.isfinite(best.hessian).all():
         return _Frame(space.start, np.diag(space.spread))
@@ -161,22 +160,10 @@ def _is_mixed(draws: np.ndarray) -> bool:
     return bool((r_hat < R_HAT_LIMIT).all() and (ess >= LEAST_ESS).all())
 
 
-@compiled
-def _evaluate(target: Target, block: Array) -> tuple[dict[str, Estimate], Array]:
-    return jax.vmap(lambda at: (target.estimates(at), target.log_likelihood(at)))(block)
-
-
-def _at_each_draw(target: Target, draws: np.ndarray) -> tuple[dict[str, Estimate], np.ndarray]:
-    flat = draws.reshape(-1, draws.shape[-1])
-    padded = np.resize(flat, (-(-len(flat) // _BLOCK), _BLOCK, flat.shape[1]))
-    on_device = jax.device_put(target)
-
-    def join(*blocks: Array) -> np.ndarray:
-        joined = np.concatenate(blocks)[: len(flat)]
-        return joined.reshape(*draws.shape[:2], *joined.shape[1:])
-
-    estimates, likelihood = jax.tree.map(join, *(_evaluate(on_device, block) for block in padded))
-    return estimates, likelihood
+def _at_each_draw(target: Target, draws: np.ndarray) -> Report:
+    report = report_at(target, draws.reshape(-1, draws.shape[-1]), details=False)
+    by_chain: Report = jax.tree.map(lambda a: a.reshape(*draws.shape[:2], *a.shape[1:]), report)
+    return by_chain
 
 
 def _summary(draws: np.ndarray) -> Interval:
@@ -186,14 +173,18 @@ def _summary(draws: np.ndarray) -> Interval:
 def fit_nuts(
     target: Target, settings: NutsSettings, start: MapSettings, seed: int, progress: Progress
 ) -> Solution:
-    frame = _frame(target, start, seed)
+    best = find_mode(target, start, seed).best
+    frame = _frame(target, best)
     for target_accept in [settings.target_accept] if settings.target_accept else _TARGET_ACCEPTS:
         frame = frame._replace(target_accept=target_accept)
         records = _sample(target, frame, settings, seed, progress)
         if not records["diverging"].any():
             break
     draws = records.pop("working")
-    estimates, log_likelihood = _at_each_draw(target, draws)
+    estimates, _, log_likelihood = _at_each_draw(target, draws)
+    point = draws.mean(axis=(0, 1))
+    ends = report_at(target, np.stack([point, best.point]))
+    details = {name: values[0] for name, values in ends.details.items()}
     generator = np.random.default_rng(seed)
     quantity_draws = {}
     for name in sorted(estimates):
@@ -202,14 +193,19 @@ def fit_nuts(
         estimate = Estimate(value, variance, estimates[name].additive)
         quantity_draws[name] = shifted(estimate, generator.normal(size=value.shape))
 
-    derived = {name: d for name, d in quantity_draws.items() if d.ndim == 2 and np.ptp(d) > 0}
+    derived = {
+        name: d
+        for name, d in quantity_draws.items()
+        if d.ndim == 2 and not np.allclose(d, d[0, 0], atol=0)
+    }
     names = np.array([*target.space.names, *derived])
     r_hat, ess = _mixing(np.dstack([draws, *derived.values()]))
     failures, remarks = _judge(names, r_hat, ess, records["diverging"])
     return Solution(
-        draws.mean(axis=(0, 1)),
+        point,
         _summary(target.space.natural(draws, np)),
         {name: _summary(values) for name, values in quantity_draws.items()},
+        AtPoint(details, float(ends.log_likelihood[1].sum())),
         failures=failures,
         statistics={
             "chains": settings.chains,

@@ -16,6 +16,13 @@ class Interval(NamedTuple):
     upper: np.ndarray
 
 
+class AtPoint(NamedTuple):
+    """The equations' details at the solution's point, and the log likelihood at the mode."""
+
+    details: dict[str, np.ndarray]
+    log_likelihood: float
+
+
 @dataclass(frozen=True)
 class Solution:
     """`point` and `draws` (chains, draws, free parameters) are on the working scale.
@@ -27,6 +34,7 @@ class Solution:
     point: np.ndarray
     parameters: Interval
     quantities: dict[str, Interval]
+    at_point: AtPoint
     failures: list[str]
     statistics: dict[str, Any]
     covariance: np.ndarray | None = None

@@ -1,6 +1,19 @@
-"""The models by name, and which of them suits a stock."""
+"""The models by name."""
+
+from typing import Any
 
 from kafka_jax.models.cohort.variants import Cohort, CohortPaper
+from kafka_jax.models.production.average import ProductionAverage
+from kafka_jax.models.production.curves import CURVES
+from kafka_jax.models.production.single import Production
 from kafka_jax.problem.model import Model
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Cohort, CohortPaper)}
+
+def models() -> dict[str, tuple[type[Model], dict[str, Any]]]:
+    """Each name's class, and the settings that the name implies."""
+    return {
+        "cohort": (Cohort, {}),
+        "cohort-paper": (CohortPaper, {}),
+        "production": (ProductionAverage, {}),
+        **{name: (Production, {"curve": name}) for name in CURVES},
+    }

@@ -6,14 +6,17 @@ catch is trusted. This rule is the same for every model family.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from kafka_jax.errors import InputError
 from kafka_jax.problem.parameters import Parameter, given_prior
 from kafka_jax.problem.priors import Prior, fixed, lognormal
 from kafka_jax.remarks import Remarks, listing, spans
+
+Periods = Annotated[list[tuple[int, int]], Field(min_length=1)]
 
 INFORMATIVE_LOG_SD = 0.5
 FEWEST_TRUSTED = 3
@@ -47,14 +50,17 @@ def plan_reporting(
     observed: Mapping[str, np.ndarray],
     given: Mapping[str, Prior],
     remarks: Remarks,
+    until: int | None,
 ) -> Reporting:
-    """`observed` gives each source's years with a value."""
-    blocks = _blocks(years, misreported_years)
-    labels = [spans(years[block]) for block in blocks.T] if blocks.shape[1] > 1 else None
+    """`observed` gives each source's years with a value. Periods may run past `until`."""
+    periods = misreported_years or [(years[0], years[-1])]
+    blocks = _blocks(years, periods, np.inf if until else years[-1])
+    labels = [spans(range(a, b + 1)) for a, b in periods] if len(periods) > 1 else None
     names = Parameter("reported_fraction", [], 1.0, labels=labels).entry_names
     priors = [given_prior(name, given) for name in names]
     assumed = np.array([prior is not None and prior.is_fixed for prior in priors])
     known_q = known_catchabilities(observed, given)
+    known_q = [label for label in known_q if len(observed[label])]
     seen = {label: np.isin(years, source_years) for label, source_years in observed.items()}
     # A fixed block anchors the others, but not itself.
     anchored = [
@@ -87,11 +93,9 @@ def plan_reporting(
     return Reporting(parameter, blocks.astype(float), frozenset(withheld))
 
 
-def _blocks(years: np.ndarray, periods: Sequence[tuple[int, int]] | None) -> np.ndarray:
-    if periods is None:
-        return np.ones((len(years), 1), dtype=bool)
+def _blocks(years: np.ndarray, periods: Sequence[tuple[int, int]], latest: float) -> np.ndarray:
     for first, last in periods:
-        if not years[0] <= first <= last <= years[-1]:
+        if not years[0] <= first <= last <= latest:
             raise InputError(
                 f"misreported_years: [{first}, {last}] must be [first, last], within the catch's "
                 f"years, {spans(years)}."

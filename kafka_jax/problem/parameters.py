@@ -59,15 +59,25 @@ def check_names(entries: Sequence[str], given: Mapping[str, Prior]) -> None:
             )
 
 
+class Priors(NamedTuple):
+    """`every` entry's prior as resolved, and those `chosen` to differ from the default."""
+
+    every: dict[str, Prior]
+    chosen: dict[str, Prior]
+
+
 def build_space(
-    parameters: Sequence[Parameter], given: Mapping[str, Prior]
-) -> tuple[Space, dict[str, Prior]]:
-    """The space, and every entry's prior as resolved."""
-    check_names([name for parameter in parameters for name in parameter.entry_names], given)
-    resolved: dict[str, Prior] = {}
+    parameters: Sequence[Parameter], given: Mapping[str, Prior], strict: bool = True
+) -> tuple[Space, Priors]:
+    """Unless `strict`, `given` may name entries that are absent, as in a shortened series."""
+    if strict:
+        check_names([name for parameter in parameters for name in parameter.entry_names], given)
+    resolved = Priors({}, {})
     entries, fixed_values, rows = [], [], []
     for parameter, name, default, start in _each_entry(parameters):
-        prior = resolved[name] = given_prior(name, given) or default
+        prior = resolved.every[name] = given_prior(name, given) or default
+        if prior is not default and not prior.is_like(default):
+            resolved.chosen[name] = prior
         _check_support(name, prior, parameter)
         if prior.is_fixed:
             entries.append(Entry(name, "identity", "fixed"))

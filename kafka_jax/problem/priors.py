@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainSerializer, PositiveFloat, model_validator
 
-from kafka_jax.settings import Settings
+from kafka_jax.errors import InputError
+from kafka_jax.settings import Settings, validated
 
 Z95 = 1.959963984540054
 
@@ -61,6 +62,29 @@ class Prior(Settings):
         return self.prior == "fixed"
 
     @property
+    def centre(self) -> float:
+        """A usual value."""
+        first, second = (*self.arguments, 1.0, 1.0)[:2]
+        match self.prior:
+            case "range" if first > 0:
+                return math.sqrt(first * second)
+            case "range" | "uniform":
+                return (first + second) / 2
+            case "beta":
+                return first / (first + second)
+            case "gamma":
+                return first / second
+            case "inverse-gamma":
+                return second / first
+            case "precision-gamma":
+                return math.sqrt(second / first)
+        return first
+
+    def is_like(self, other: "Prior") -> bool:
+        """Equal, but for rounding."""
+        return self.prior == other.prior and all(map(math.isclose, self.arguments, other.arguments))
+
+    @property
     def log_sd(self) -> float:
         """Roughly how far the prior lets a positive parameter vary, on the log scale."""
         first, second = (*self.arguments, 0.0, 0.0)[:2]
@@ -110,6 +134,13 @@ def _from_shorthand(given: Any) -> Any:
         "give a number to fix it, a range such as [0.1, 0.5], or a prior such as "
         '{ prior = "lognormal", median = 0.3, sd = 0.5 }.'
     )
+
+
+def as_prior(name: str, given: Any) -> Prior:
+    try:
+        return validated(Prior, _from_shorthand(given), name)
+    except ValueError as error:
+        raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
 
 def _to_shorthand(prior: Prior) -> Any:

@@ -24,7 +24,7 @@ class Estimate:
     """
 
     value: AnyArray
-    variance: AnyArray | float = 0.0
+    variance: AnyArray = 0.0
     additive: bool = field(default=False, metadata={"static": True})
 
 

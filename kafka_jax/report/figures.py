@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from kafka_jax.report import cohort_figures, engine_figures
+from kafka_jax.report import cohort_figures, engine_figures, production_figures
 from kafka_jax.results.assessment import Assessment
 
 
 class Plate(NamedTuple):
-    """`needs` is the table that the figure is drawn from."""
+    """`needs` is the table, or the quantity, that the figure is drawn from."""
 
     name: str
     needs: str
@@ -34,6 +34,21 @@ _PLATES = (
         "Catch",
         "An estimated catch allows for each year's error, and for unreported catch only where the "
         "reported fraction is estimated or given.",
+    ),
+    Plate(
+        "stock",
+        "b_over_bmsy",
+        production_figures.stock,
+        "Stock",
+        "In the data's units, with 95% intervals. The grey years are a forecast.",
+    ),
+    Plate(
+        "weights",
+        "dirichlet",
+        production_figures.weights,
+        "Weights of the models",
+        "Left, the weights when the series ends in each year. Right, the Dirichlet distribution "
+        "fitted to them.",
     ),
     Plate(
         "methods",
@@ -69,4 +84,6 @@ _PLATES = (
 
 
 def plates(assessment: Assessment) -> list[Plate]:
-    return [plate for plate in _PLATES if plate.needs in assessment.tables]
+    held = {name for name, table in assessment.tables.items() if len(table)}
+    held |= set(assessment.states["quantity"])
+    return [plate for plate in _PLATES if plate.needs in held]

@@ -5,7 +5,16 @@ from typing import NamedTuple
 from kafka_jax.report.labels import QUANTITIES, number
 from kafka_jax.results.assessment import Assessment, rows_of
 
-_SERIES = ("abundance", "abundance_uncorrected", "ssb", "fbar", "catch_reported", "catch_estimated")
+_OF_COHORTS = (
+    "abundance",
+    "abundance_uncorrected",
+    "ssb",
+    "fbar",
+    "catch_reported",
+    "catch_estimated",
+)
+_OF_PRODUCTION = ("biomass", "b_over_bmsy", "f_over_fmsy", "catch_reported")
+_PARAMETERS = {"msy": "MSY", "K": "Unfished biomass", "reported_fraction": "Reported fraction"}
 
 
 class Headline(NamedTuple):
@@ -20,10 +29,10 @@ def _interval(lower: float, upper: float) -> str:
 
 
 def headlines(assessment: Assessment) -> list[Headline]:
-    """Of the main run: each series in its last year, and the reported fraction."""
+    """Of the main run: each series in its last year, and the chief parameters."""
     run = assessment.runs[0]
     lines = []
-    for name in _SERIES:
+    for name in _OF_COHORTS if "at_age" in assessment.tables else _OF_PRODUCTION:
         for row in rows_of(assessment.states, run, quantity=name).tail(1).to_dict("records"):
             interval = _interval(row["lower"], row["upper"])
             lines.append(
@@ -31,7 +40,7 @@ def headlines(assessment: Assessment) -> list[Headline]:
             )
     for row in rows_of(assessment.parameters, run, fixed=False).to_dict("records"):
         name, _, years = row["parameter"].rstrip("]").partition("[")
-        if name == "reported_fraction":
+        if name in _PARAMETERS:
             interval = _interval(row["lower"], row["upper"])
-            lines.append(Headline("Reported fraction", years, number(row["estimate"]), interval))
+            lines.append(Headline(_PARAMETERS[name], years, number(row["estimate"]), interval))
     return lines

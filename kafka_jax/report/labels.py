@@ -9,6 +9,8 @@ QUANTITIES = {
     "biomass": "Biomass",
     "ssb": "Spawning biomass",
     "recruitment": "Recruitment",
+    "b_over_bmsy": "Biomass / Bmsy",
+    "f_over_fmsy": "Harvest rate / Fmsy",
     "fbar": "Mean fishing mortality",
     "exploitation": "Share of the stock caught",
     "catch_reported": "Reported catch",

@@ -42,7 +42,7 @@ def render(assessment: Assessment) -> str:
     summary = assessment.summary
     tables = {
         name: _cells(assessment.tables[name])
-        for name in ("parameters", "comparison")
+        for name in ("parameters", "comparison", "criteria", "weights")
         if name in assessment.tables
     }
     return environment.get_template("report.html").render(

@@ -23,6 +23,10 @@ def summarise(assessment: Assessment) -> str:
     verdict = "converged" if assessment.converged else "DID NOT CONVERGE. Do not use these numbers"
     lines = [f"{assessment.stock.name}: model {assessment.model}, by {methods}: {verdict}.", ""]
     lines += _aligned([("", "Year", "Estimate", "95% interval"), *headlines(assessment)])
+    if (criteria := assessment.tables.get("criteria")) is not None:
+        used = criteria[criteria["method"] == assessment.runs[0].method]
+        shares = (f"{name} {w:.2f}" for name, w in zip(used["model"], used["weight"], strict=True))
+        lines += ["", f"  Weights: {', '.join(shares)}"]
     if (comparison := assessment.tables.get("comparison")) is not None:
         lines += ["", "By method (all rows are in comparison.csv)"]
         columns = methods.split(", ")

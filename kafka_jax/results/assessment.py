@@ -11,6 +11,7 @@ from kafka_jax.data import Stock
 from kafka_jax.remarks import Remarks
 
 FORMAT_VERSION = 1
+AVERAGE = "average"
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Assessment:
 
     @property
     def converged(self) -> bool:
-        return not any(run.failures for run in self.runs)
+        """An average has converged if any candidate has. Those left out are in the warnings."""
+        return not self.failures
 
     @property
     def failures(self) -> list[str]:
@@ -61,6 +63,7 @@ class Assessment:
             f"{run.model} by {run.method} did not converge. {failure}"
             for run in self.runs
             for failure in run.failures
+            if run.model in (self.model, AVERAGE)
         ]
 
     @property

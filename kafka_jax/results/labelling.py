@@ -1,17 +1,16 @@
 """An engine's solution, under the names and years of its problem."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from kafka_jax.inference.solution import Interval, Solution
-from kafka_jax.problem.model import Problem
+from kafka_jax.problem.model import Columns, Problem
+from kafka_jax.results.assessment import Run
 
 LAPLACE_DRAWS = 1000
-
-Columns = dict[str, Any]
 
 
 def _shown(problem: Problem, name: str, length: int) -> np.ndarray:
@@ -46,7 +45,10 @@ def parameter_columns(problem: Problem, solution: Solution) -> Columns:
     columns: Columns = {
         "parameter": names,
         **dict(zip(Interval._fields, values, strict=True)),
-        "fixed": np.append(~layout.free, np.zeros(len(derived), dtype=bool)),
+        "fixed": [
+            *~layout.free,
+            *(np.isclose(d.lower, d.upper, 1e-9, 0) for d in derived.values()),
+        ],
     }
     if solution.r_hat:
         columns["ess"] = [solution.ess.get(name, np.nan) for name in names]
@@ -55,8 +57,31 @@ def parameter_columns(problem: Problem, solution: Solution) -> Columns:
     return {column: np.asarray(cells)[shown] for column, cells in columns.items()}
 
 
-def labelled(columns: Mapping[str, Any] | pd.DataFrame, model: str, method: str) -> pd.DataFrame:
-    return pd.DataFrame({"model": model, "method": method, **dict(columns.items())})
+class Outcome(NamedTuple):
+    run: Run
+    tables: dict[str, pd.DataFrame]
+
+
+def label(
+    problem: Problem, method: str, solution: Solution, own: Mapping[str, Columns], seed: int
+) -> Outcome:
+    """`own` holds the model's own tables."""
+    name = problem.resolved.name
+    tables = {
+        "states": state_columns(problem, solution.quantities),
+        "parameters": parameter_columns(problem, solution),
+        **own,
+    }
+    return Outcome(
+        Run(
+            name,
+            method,
+            solution.failures,
+            solution.statistics,
+            run_arrays(problem, solution, seed),
+        ),
+        {key: pd.DataFrame({"model": name, "method": method, **t}) for key, t in tables.items()},
+    )
 
 
 def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dict[str, np.ndarray]]:

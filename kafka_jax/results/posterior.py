@@ -35,7 +35,7 @@ def posterior_tree(assessment: Assessment, run: Run) -> xr.DataTree:
         groups["log_likelihood"] = run.arrays["log_likelihood"]
         dims["indices"], coords["year"] = ["year"], run.arrays["working"]["likelihood_years"]
     tree = as_tree(groups, dims, coords)
-    origin = "Laplace approximation" if "covariance" in run.arrays["working"] else "point estimate"
+    origin = "Laplace approximation" if tree["posterior"].sizes["draw"] > 1 else "point estimate"
     tree["posterior"].attrs |= {
         "model": run.model,
         "method": run.method,

@@ -1,27 +1,31 @@
-"""Run a model under each engine, and gather what they give."""
+"""Run a model, or several candidates, under each engine, and gather what they give."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
+from typing import NamedTuple
 
-import jax
 import pandas as pd
 
 from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
 from kafka_jax.inference.engines import Method, check_method, solve
-from kafka_jax.problem.model import Problem
-from kafka_jax.problem.target import Target
+from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.model import Ensemble, Model, Problem, SingleModel
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks
-from kafka_jax.results import labelling
-from kafka_jax.results.assessment import Assessment, Run
+from kafka_jax.results import weighting
+from kafka_jax.results.assessment import AVERAGE, Assessment, Run
+from kafka_jax.results.averaging import average
 from kafka_jax.results.comparison import compare_methods
-from kafka_jax.results.setup import Setup
-from kafka_jax.runtime import compiled
+from kafka_jax.results.labelling import Outcome, label
+from kafka_jax.results.setup import RunSettings, Setup
+from kafka_jax.runtime import in_threads
 
-_details = compiled(Target.details)
+# The posterior, where there is one, is the main result.
+_PRECEDENCE = ("nuts", "map", "ga")
 
 
 @cache
@@ -30,59 +34,120 @@ def library_versions() -> Mapping[str, str]:
     return {"python": python_version(), **{name: version(name) for name in names}}
 
 
+class _Job(NamedTuple):
+    stock: Stock
+    settings: RunSettings
+    progress: Progress
+    remarks: Remarks
+
+    def methods(self, problems: Sequence[Problem]) -> list[Method]:
+        default: Method = "map" if problems[0].target.equations.is_smooth else "ga"
+        methods = sorted(set(self.settings.method or [default]), key=_PRECEDENCE.index)
+        for problem in problems:
+            self.remarks.extend(problem.remarks)
+            for method in methods:
+                check_method(problem.target, method)
+        return methods
+
+    def solve(self, problem: Problem, method: Method) -> Solution:
+        name = problem.resolved.name
+
+        def progress(stage: str, done: float | None) -> None:
+            self.progress(f"{name}: {stage}", done)
+
+        progress(f"fitting by {method}", None)
+        return solve(problem.target, method, self.settings, self.settings.seed, progress)
+
+    def outcome(self, problem: Problem, method: Method, solution: Solution) -> Outcome:
+        own = problem.tabulate(solution.at_point.details)
+        self.remarks.extend(solution.remarks)
+        self.remarks.extend(own.remarks)
+        return label(problem, method, solution, own.tables, self.settings.seed)
+
+
 def assess(stock: Stock, setup: Setup, progress: Progress) -> Assessment:
-    remarks = Remarks(list(stock.notes), list(stock.warnings))
-    problem = setup.model.prepare(stock)
-    remarks.extend(problem.remarks)
-    default: Method = "map" if problem.target.equations.is_smooth else "ga"
-    methods = list(dict.fromkeys(setup.run.method or [default]))
-    for method in methods:
-        check_method(problem.target, method)
+    job = _Job(stock, setup.run, progress, Remarks(list(stock.notes), list(stock.warnings)))
+    model = setup.model
+    if isinstance(model, Ensemble):
+        outcomes, resolved = _run_ensemble(job, model)
+    else:
+        assert isinstance(model, SingleModel)
+        outcomes, resolved = _run_single(job, model)
 
-    runs, parts = [], defaultdict(list)
-    # The posterior, where there is one, is the main result.
-    for method in sorted(methods, key=["nuts", "map", "ga"].index):
-        solved = problem
-        if method == "nuts" and (sampled := setup.model.for_posterior()) != setup.model:
-            remarks.note("NUTS samples the filter's likelihood, and not the loss.")
-            solved = sampled.prepare(stock)
-        run, tables = _run(solved, method, setup, progress, remarks)
-        runs.append(run)
-        for name, table in tables.items():
+    parts = defaultdict(list)
+    for outcome in outcomes:
+        for name, table in outcome.tables.items():
             parts[name].append(table)
-
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    runs = tuple(outcome.run for outcome in outcomes)
+    methods = list(dict.fromkeys(run.method for run in runs))
     if len(methods) > 1:
         tables["comparison"] = compare_methods(runs, tables["states"], tables["parameters"])
-    resolved = Setup(problem.resolved, setup.run.model_copy(update={"method": methods}))
+    text = Setup(resolved, setup.run.model_copy(update={"method": methods})).to_toml()
     return Assessment(
-        stock,
-        setup.model.name,
-        resolved.to_toml(),
-        setup.run.seed,
-        tuple(runs),
-        tables,
-        remarks,
-        library_versions(),
+        stock, model.name, text, setup.run.seed, runs, tables, job.remarks, library_versions()
     )
 
 
-def _run(
-    problem: Problem, method: Method, setup: Setup, progress: Progress, remarks: Remarks
-) -> tuple[Run, dict[str, pd.DataFrame]]:
-    name, seed = problem.resolved.name, setup.run.seed
-    progress(f"Fitting {name} by {method}", None)
-    solution = solve(problem.target, method, setup.run, seed, progress)
-    own = problem.tabulate(jax.device_get(_details(problem.target, solution.point)))
-    remarks.extend(solution.remarks)
-    remarks.extend(own.remarks)
-    tables: dict[str, labelling.Columns | pd.DataFrame] = {
-        "states": labelling.state_columns(problem, solution.quantities),
-        "parameters": labelling.parameter_columns(problem, solution),
-        **own.tables,
-    }
-    arrays = labelling.run_arrays(problem, solution, seed)
-    return (
-        Run(name, method, solution.failures, solution.statistics, arrays),
-        {key: labelling.labelled(columns, name, method) for key, columns in tables.items()},
+def _run_single(job: _Job, model: SingleModel) -> tuple[list[Outcome], Model]:
+    problem = model.prepare(job.stock)
+    outcomes = []
+    for method in job.methods([problem]):
+        solved = problem
+        if method == "nuts" and (sampled := model.for_posterior()) != model:
+            job.remarks.note("NUTS samples the filter's likelihood, and not the loss.")
+            solved = sampled.prepare(job.stock)
+        outcomes.append(job.outcome(solved, method, job.solve(solved, method)))
+    return outcomes, problem.resolved
+
+
+def _run_ensemble(job: _Job, model: Ensemble) -> tuple[list[Outcome], Model]:
+    problems = [member.prepare(job.stock) for member in model.members()]
+    methods = job.methods(problems)
+    if model.weighting in ("waic", "loo") and methods != ["nuts"]:
+        raise InputError(f"{model.weighting} weights need a posterior. Use only --method nuts.")
+    job.progress("Fitting the shortened series", None)
+    years = weighting.end_years(job.stock, problems[0], model.end_years)
+    shortened = weighting.fit_shortened(
+        job.stock, problems, years, job.settings.map, job.settings.seed
     )
+    outcomes = []
+    for method in methods:
+        outcomes += _weighted(job, model, method, problems, shortened)
+    return outcomes, model.resolved_from([problem.resolved for problem in problems])
+
+
+def _weighted(
+    job: _Job,
+    model: Ensemble,
+    method: Method,
+    problems: Sequence[Problem],
+    shortened: Mapping[str, weighting.Shortened],
+) -> list[Outcome]:
+    """The average, and then each candidate."""
+    if method == "nuts":  # Its chains already use every core.
+        solutions = [job.solve(problem, method) for problem in problems]
+    else:
+        solutions = in_threads(lambda problem: job.solve(problem, method), problems)
+    outcomes, rows, converged = [], {}, []
+    for problem, solution in zip(problems, solutions, strict=True):
+        name = problem.resolved.name
+        outcomes.append(job.outcome(problem, method, solution))
+        if solution.failures:
+            job.remarks.warn(
+                f"{name} by {method} is left out of the average. {solution.failures[0]}"
+            )
+        else:
+            rows[name] = weighting.criteria_row(problem, solution, job.remarks)
+            converged.append(outcomes[-1])
+    if not converged:
+        return [*outcomes, Outcome(Run(AVERAGE, method, ["No candidate converged."], {}, {}), {})]
+
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    found = weighting.weigh(table, shortened, model, job.remarks)
+    used = weighting.weights_to_use(found.weights, model, job.remarks)
+    tables = weighting.weight_tables(found)
+    tables["criteria"] = table.assign(weight=used).rename_axis("model").reset_index()
+    mixed = average(converged, used.to_numpy(), job.settings.seed)
+    mixed.tables.update({name: table.assign(method=method) for name, table in tables.items()})
+    return [mixed, *outcomes]

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from kafka_jax.data import ReadOptions, Stock
 from kafka_jax.errors import InputError
 from kafka_jax.inference.engines import EngineSettings, Method
-from kafka_jax.models.catalogue import MODELS
+from kafka_jax.models.catalogue import models
 from kafka_jax.problem.model import Model
 from kafka_jax.settings import refuse_unknown, suggestion, validated
 from kafka_jax.settings_file import FORMAT_VERSION, read_toml
@@ -53,7 +53,7 @@ def model_toml(model: Model, run: RunSettings | None = None) -> str:
         "format_version": FORMAT_VERSION,
         "model": model.name,
         **(run.model_dump(mode="json", exclude_none=True) if run else {}),
-        **model.model_dump(mode="json", exclude_none=True),
+        **model.model_dump(mode="json", exclude_none=True, exclude={"curve"}),
     }
     text = tomli_w.dumps({k: v for k, v in settings.items() if k != "parameters" and v != {}})
     text = re.sub(r"\[\n((?:    [^\[\]\n]+,\n)+)\]", _on_one_line, text)
@@ -80,30 +80,31 @@ class ModelFile:
     run: RunSettings
 
     def for_stock(self, stock: Stock) -> Setup:
-        kind = MODELS[self.name or choose_model(stock)]
+        name = self.name or choose_model(stock)
+        kind, implied = models()[name]
+        known = [*kind.model_fields, *RunSettings.model_fields, "model", "format_version"]
         try:
-            known = [*kind.model_fields, *RunSettings.model_fields, "model", "format_version"]
-            refuse_unknown(dict(self.model_settings), known)
+            refuse_unknown(dict(self.model_settings), [key for key in known if key not in implied])
         except ValueError as error:
-            raise InputError(f"{self.place}, model {kind.name}: {error}") from None
-        return Setup(validated(kind, self.model_settings, self.place), self.run)
+            raise InputError(f"{self.place}, model {name}: {error}") from None
+        return Setup(validated(kind, {**self.model_settings, **implied}, self.place), self.run)
 
 
 def model_file(given: dict[str, Any], place: str) -> ModelFile:
     name = given.pop("model", None)
-    if name is not None and (not isinstance(name, str) or name not in MODELS):
-        raise InputError(f"{place}: unknown model {name!r}. {suggestion(name, MODELS)}")
+    if name is not None and (not isinstance(name, str) or name not in models()):
+        raise InputError(f"{place}: unknown model {name!r}. {suggestion(name, models())}")
     run = {key: given.pop(key) for key in RunSettings.model_fields if key in given}
     return ModelFile(place, name, given, validated(RunSettings, run, place))
 
 
 def find_model(name_or_path: str | Path | None) -> ModelFile:
     """A model's name, a model file's path, or nothing."""
-    if name_or_path is None or name_or_path in MODELS:
+    if name_or_path is None or name_or_path in models():
         return ModelFile("model", name_or_path and str(name_or_path), {}, RunSettings())
     path = Path(name_or_path)
     if not path.is_file():
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"There is no model file {path}. Check the path.")
-        raise InputError(f"Unknown model '{path}'. {suggestion(str(path), MODELS)}")
+        raise InputError(f"Unknown model '{path}'. {suggestion(str(path), models())}")
     return model_file(read_toml(path), str(path))

@@ -6,11 +6,16 @@ import jax
 import numpy as np
 import pandas as pd
 
+from kafka_jax.compiling import compiled
 from kafka_jax.data import Stock
 from kafka_jax.models import operating
 from kafka_jax.models.cohort.settings import EVERY_AGE, BiologySettings, IndexSettings
 from kafka_jax.models.cohort.variants import Cohort
 from kafka_jax.models.operating import FIRST_FISHED_AGE, INDEX_NAMES, OperatingModel
+from kafka_jax.models.production import operating as production
+from kafka_jax.models.production.operating import ProductionOperatingModel
+from kafka_jax.models.production.single import Production
+from kafka_jax.problem.model import SingleModel
 from kafka_jax.problem.priors import fixed
 from kafka_jax.runtime import computing
 
@@ -20,16 +25,20 @@ class Simulation(NamedTuple):
 
     stock: Stock
     truth: pd.DataFrame
-    model: Cohort
+    model: SingleModel
 
 
-def simulate(settings: OperatingModel | None = None, seed: int = 0) -> Simulation:
-    """One stock from Mikheyev's operating model.
+def simulate(
+    settings: OperatingModel | ProductionOperatingModel | None = None, seed: int = 0
+) -> Simulation:
+    """One stock from an operating model, Mikheyev's by default.
 
     >>> stock, truth, model = simulate(OperatingModel(reported_fraction=0.5), seed=1)
     >>> stock.catch_at_age.shape
     (20, 10)
     """
+    if isinstance(settings, ProductionOperatingModel):
+        return _simulate_production(settings, seed)
     settings = settings or OperatingModel()
     with computing():
         simulated = jax.device_get(
@@ -56,6 +65,31 @@ def simulate(settings: OperatingModel | None = None, seed: int = 0) -> Simulatio
     return Simulation(
         stock, truth, _informed_model(settings, maturity, list(stock.indices.columns))
     )
+
+
+_run_production = compiled(production.run, static=["years", "curve"])
+
+
+def _simulate_production(settings: ProductionOperatingModel, seed: int) -> Simulation:
+    with computing():
+        key = jax.random.key(seed)
+        simulated = jax.device_get(
+            _run_production(settings.numbers(), key, settings.years, settings.curve)
+        )
+    years = pd.RangeIndex(1, settings.years + 1, name="year")
+    stock = Stock(
+        catch=pd.Series(simulated.reported_catch, years),
+        indices=pd.DataFrame({"index": simulated.cpue}, years),
+        name="simulated",
+    )
+    truth = {
+        "biomass": simulated.biomass,
+        "b_over_bmsy": simulated.biomass / simulated.points.bmsy,
+        "f_over_fmsy": simulated.true_catch / simulated.biomass / simulated.points.fmsy,
+        "catch": simulated.true_catch,
+        "msy": float(simulated.points.msy),
+    }
+    return Simulation(stock, pd.DataFrame(truth, years), Production(curve=settings.curve))
 
 
 def _informed_model(settings: OperatingModel, maturity: np.ndarray, present: list[str]) -> Cohort:

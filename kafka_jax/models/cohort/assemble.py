@@ -20,13 +20,11 @@ from kafka_jax.models.cohort.sources import (
     resolve_indices,
     youngest_counted,
 )
+from kafka_jax.models.coverage import check_catch_gaps, check_indices
 from kafka_jax.remarks import Remarks, spans
 
 FEWEST_YEARS = 6
 FEWEST_AGES = 3
-FEWEST_OBSERVATIONS = 4
-LONGEST_GAP = 4
-MOST_YEARS_PAST_CATCH = 3
 
 
 @dataclass(frozen=True)
@@ -47,6 +45,7 @@ class Assembled:
     unavailable: frozenset[str]
     resolved: dict[str, Any]
     remarks: Remarks
+    is_whole: bool
 
     @property
     def catch_years(self) -> np.ndarray:
@@ -64,9 +63,19 @@ class Assembled:
 
 
 def assemble(
-    stock: Stock, settings: CohortSettings, *, forecast_years: int, fishing_follows_timing: bool
+    stock: Stock,
+    settings: CohortSettings,
+    until: int | None,
+    *,
+    forecast_years: int,
+    fishing_follows_timing: bool,
 ) -> Assembled:
     remarks = Remarks()
+    if until is not None:
+        stock = stock.until(until)
+        present = {*stock.indices.columns, *stock.indices_at_age}
+        kept = {name: index for name, index in settings.indices.items() if name in present}
+        settings = settings.model_copy(update={"indices": kept})
     if settings.plus_group_age is not None and stock.catch_at_age is not None:
         if settings.plus_group is False:
             raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
@@ -88,7 +97,9 @@ def assemble(
     plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
     indices = resolve_indices(stock, settings.indices, fishing_follows_timing, remarks)
     series = collect_series(stock, indices, plus_group, remarks)
-    last_data_year = _last_data_year(stock, series, int(catch_years[-1]))
+    last_data_year = check_indices(
+        stock.name, {one.label: one.years for one in series}, int(catch_years[-1])
+    )
     years = np.arange(catch_years[0], max(last_data_year, catch_years[-1] + forecast_years) + 1)
 
     tables = BiologyTables(stock, settings.biology, remarks)
@@ -132,6 +143,7 @@ def assemble(
         unavailable,
         resolved,
         remarks,
+        is_whole=until is None,
     )
 
 
@@ -149,12 +161,7 @@ def _checked_catch(stock: Stock) -> pd.DataFrame:
     for end in (table.index[0], table.index[-1]):
         if end not in reported:
             raise InputError(f"{place}: {end}, at its end, has no catch. Remove that row.")
-    if (gaps := np.diff(reported) - 1).max() > LONGEST_GAP:
-        after = reported[gaps.argmax()]
-        raise InputError(
-            f"{place}: {after + 1}-{after + gaps.max()} are missing, and at most {LONGEST_GAP} "
-            "years in a row can be bridged. Fill them in, or start the table after them."
-        )
+    check_catch_gaps(place, reported)
     values = table.to_numpy()
     if (blank := np.isnan(values).all(axis=0)).any():
         raise InputError(
@@ -164,23 +171,6 @@ def _checked_catch(stock: Stock) -> pd.DataFrame:
     if not np.nansum(values) > 0:
         raise InputError(f"{place}: every catch is zero, so no cohort can be counted. Check it.")
     return table
-
-
-def _last_data_year(stock: Stock, series: list[Series], last_catch_year: int) -> int:
-    count = sum(len(one.years) for one in series)
-    if count < FEWEST_OBSERVATIONS:
-        raise InputError(
-            f"{stock.name}: cohort models need at least {FEWEST_OBSERVATIONS} index values from "
-            f"the catch's years, and there are {count}. Add an indices table or a survey."
-        )
-    latest = max(series, key=lambda one: one.years[-1])
-    if latest.years[-1] > last_catch_year + MOST_YEARS_PAST_CATCH:
-        raise InputError(
-            f"{stock.name}: index {latest.label} runs to {latest.years[-1]}, more than "
-            f"{MOST_YEARS_PAST_CATCH} years past the catch. Add the catch after "
-            f"{last_catch_year}, or cut the index."
-        )
-    return max(int(latest.years[-1]), last_catch_year)
 
 
 def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks) -> frozenset[str]:

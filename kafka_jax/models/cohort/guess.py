@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from kafka_jax.compiling import compiled
 from kafka_jax.models.cohort import population as pop
 from kafka_jax.models.cohort.assemble import Assembled
 from kafka_jax.models.cohort.catch import log_or_nan, mean_where_known, unseen_catch
 from kafka_jax.models.cohort.table import Oldest, back_calculate
 from kafka_jax.problem.parameters import Parameter
 from kafka_jax.problem.priors import Prior, fixed, lognormal, normal
-from kafka_jax.runtime import compiled
 
 _back_calculate = compiled(back_calculate, static=["plus_group"])
 

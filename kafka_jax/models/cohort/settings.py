@@ -4,12 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainSerializer, model_validator
 
-from kafka_jax.problem.model import Model
-from kafka_jax.settings import Settings
+from kafka_jax.problem.model import SingleModel
+from kafka_jax.settings import Settings, Share
 
 EVERY_AGE = -1
-
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 def _by_age(given: Any) -> Any:
@@ -60,7 +58,7 @@ class IndexSettings(Settings):
         return self
 
 
-class CohortSettings(Model):
+class CohortSettings(SingleModel):
     biology: BiologySettings = BiologySettings()
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
     plus_group: bool | None = None

@@ -10,8 +10,8 @@ from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.models.cohort.population import Biology, Sources
 from kafka_jax.models.cohort.settings import EVERY_AGE, IndexSettings
+from kafka_jax.models.coverage import known_indices
 from kafka_jax.remarks import Remarks, spans
-from kafka_jax.settings import suggestion
 
 
 class Series(NamedTuple):
@@ -31,8 +31,7 @@ def resolve_indices(
 ) -> dict[str, IndexSettings]:
     """Each index's settings, from the model file, then the data, then the defaults."""
     names = [*map(str, stock.indices.columns), *stock.indices_at_age]
-    for name in given.keys() - set(names):
-        raise InputError(f"[indices]: the data have no index '{name}'. {suggestion(name, names)}")
+    known_indices(given, names)
     resolved = {}
     for name in names:
         settings = given.get(name, IndexSettings())

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from kafka_jax.models.cohort.assemble import Assembled
 from kafka_jax.problem.model import Tables
@@ -18,34 +17,30 @@ def tabulate(assembled: Assembled, details: Mapping[str, np.ndarray]) -> Tables:
         years[:, None] <= assembled.last_data_year, details["uncorrected"], np.nan
     )
     above_one = details["separable"] > 1
-    at_age = pd.DataFrame(
-        {
-            "year": np.repeat(years, len(ages)),
-            "age": np.tile(ages, len(years)),
-            "abundance": details["numbers"].ravel(),
-            "abundance_uncorrected": uncorrected.ravel(),
-            "catch": details["catch"].ravel(),
-            "exploitation": details["exploitation"].ravel(),
-            "separable_exploitation": details["separable"].ravel(),
-            "separable_above_one": above_one.ravel(),
-        }
-    )
+    at_age = {
+        "year": np.repeat(years, len(ages)),
+        "age": np.tile(ages, len(years)),
+        "abundance": details["numbers"].ravel(),
+        "abundance_uncorrected": uncorrected.ravel(),
+        "catch": details["catch"].ravel(),
+        "exploitation": details["exploitation"].ravel(),
+        "separable_exploitation": details["separable"].ravel(),
+        "separable_above_one": above_one.ravel(),
+    }
     source, year = np.nonzero(np.transpose(sources.observed))
     fitted = details["per_fish"] * details["numbers"].sum(axis=1, keepdims=True)
-    by_source = pd.DataFrame(
-        {
-            "source": np.array(assembled.labels)[source],
-            "year": years[year],
-            "observed": sources.values[year, source],
-            "fitted": fitted[year, source],
-            **{name: details[name][year, source] for name in ("scaled", "gain", "weight")},
-        }
-    )
-    steps = pd.DataFrame({"year": years, **{name: details[name] for name in _BY_YEAR}})
+    by_source = {
+        "source": np.array(assembled.labels)[source],
+        "year": years[year],
+        "observed": sources.values[year, source],
+        "fitted": fitted[year, source],
+        **{name: details[name][year, source] for name in ("scaled", "gain", "weight")},
+    }
+    steps = {"year": years, **{name: details[name] for name in _BY_YEAR}}
     tables = {"at_age": at_age, "sources": by_source, "filter": steps}
     if "loss_squares" in details:
         losses = {name: [float(details[f"loss_{name}"])] for name in ("squares", "median")}
-        tables["losses"] = pd.DataFrame(losses)
+        tables["losses"] = losses
 
     result = Tables(tables)
     if above_one.any():

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -17,7 +17,7 @@ from kafka_jax.models.cohort.guess import first_guess, shared_parameters
 from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
 from kafka_jax.models.cohort.settings import CohortSettings
 from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
-from kafka_jax.models.reporting import known_catchabilities, plan_reporting
+from kafka_jax.models.reporting import Periods, known_catchabilities, plan_reporting
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT, between, fixed, lognormal, normal
@@ -31,17 +31,19 @@ class Cohort(CohortSettings):
     """The default cohort model. `misreported_years` lists periods, each [first, last], with a
     reported fraction of their own; the catch of other years is trusted."""
 
-    name: ClassVar[str] = "cohort"
+    misreported_years: Periods | None = None
 
-    misreported_years: Annotated[list[tuple[int, int]], Field(min_length=1)] | None = None
+    @property
+    def name(self) -> str:
+        return "cohort"
 
-    def prepare(self, stock: Stock) -> Problem:
-        assembled = assemble(stock, self, forecast_years=0, fishing_follows_timing=True)
+    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
+        assembled = assemble(stock, self, until, forecast_years=0, fishing_follows_timing=True)
         cohort, years = assembled.data, assembled.catch_years
         guess = first_guess(assembled)
         observed = {one.label: one.years for one in assembled.series}
         reporting = plan_reporting(
-            years, self.misreported_years, observed, self.parameters, assembled.remarks
+            years, self.misreported_years, observed, self.parameters, assembled.remarks, until
         )
 
         catch = np.asarray(cohort.catch)
@@ -103,20 +105,22 @@ class CohortPaper(CohortSettings):
     them. `initial_variance` is P₀, and `forecast_catch` the two coming years' catch in numbers.
     """
 
-    name: ClassVar[str] = "cohort-paper"
-
     loss: Loss = "squares"
     trend_years: int = Field(default=4, ge=0)
     trend_window: int = Field(default=5, ge=1)
     initial_variance: PositiveFloat | None = None
     forecast_catch: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
 
+    @property
+    def name(self) -> str:
+        return "cohort-paper"
+
     def for_posterior(self) -> "CohortPaper":
         return self.model_copy(update={"loss": "likelihood"})
 
-    def prepare(self, stock: Stock) -> Problem:
+    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
         assembled = assemble(
-            stock, self, forecast_years=FORECAST_YEARS, fishing_follows_timing=False
+            stock, self, until, forecast_years=FORECAST_YEARS, fishing_follows_timing=False
         )
         cohort, catch = assembled.data, np.asarray(assembled.data.catch)
         if self.trend_years + self.trend_window > len(catch):
@@ -126,7 +130,8 @@ class CohortPaper(CohortSettings):
             )
         guess = first_guess(assembled)
         usual_stock = float(guess.numbers.sum(axis=1).mean())
-        initial_variance = self.initial_variance or (3 * usual_stock) ** 2
+        diffuse = (3 * usual_stock) ** 2
+        initial_variance = self.initial_variance or diffuse
         forecast_catch = self.forecast_catch or (float(catch[-1].sum()),) * FORECAST_YEARS
         assembled.remarks.note(
             "The forecast assumes catches of {:.6g} and {:.6g} (forecast_catch).".format(
@@ -172,7 +177,11 @@ class CohortPaper(CohortSettings):
             assembled.plus_group, self.loss, self.trend_years, self.trend_window
         )
         decided = {"initial_variance": initial_variance, "forecast_catch": forecast_catch}
-        return _problem(self, assembled, equations, data, parameters, decided, frozenset())
+        unscaled = (
+            {"initial_variance": None} if np.isclose(initial_variance, diffuse, atol=0) else {}
+        )
+        settings = self.model_copy(update=unscaled)
+        return _problem(settings, assembled, equations, data, parameters, decided, frozenset())
 
 
 def _surveyed_year_classes(assembled: Assembled) -> list[int]:
@@ -187,8 +196,8 @@ def _surveyed_year_classes(assembled: Assembled) -> list[int]:
 
 def _warn_of_limits(settings: CohortSettings, assembled: Assembled) -> None:
     assembled.remarks.warn(
-        "cohort-paper follows the paper: its intervals are too narrow, and its last years hang on "
-        "the terminal curve. For advice, use the cohort model."
+        "cohort-paper follows the paper, whose last years hang on the terminal curve. For advice, "
+        "use the cohort model."
     )
     if not known_catchabilities(assembled.labels, settings.parameters):
         assembled.remarks.warn(
@@ -212,11 +221,12 @@ def _problem(
     decided: Mapping[str, Any],
     withheld: frozenset[str],
 ) -> Problem:
-    space, priors = build_space(parameters, settings.parameters)
+    space, priors = build_space(parameters, settings.parameters, strict=assembled.is_whole)
     return Problem(
         resolved=settings.model_copy(
-            update={**assembled.resolved, **decided, "parameters": priors}
+            update={**assembled.resolved, **decided, "parameters": priors.every}
         ),
+        chosen=settings.model_copy(update={"parameters": priors.chosen}),
         target=Target(equations, space, data),
         years=assembled.years,
         reported_years=years_of_quantities(assembled),

@@ -1,0 +1,77 @@
+"""The average of production models against the truth, and against picking one model.
+
+python benchmarks/production_accuracy.py [--stocks 200]
+"""
+
+import argparse
+import time
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+import kafka_jax as kj
+
+AHEAD = 2
+CANDIDATES = {
+    "schaefer": {},
+    "pella-tomlinson": {"p": 0.3},
+    "ricker": {},
+    "deriso-schnute": {},
+}
+
+
+def one_stock(curve: str, seed: int) -> dict[str, float]:
+    """Productivity and the history of fishing vary from stock to stock."""
+    rng = np.random.default_rng(seed)
+    settings = kj.ProductionOperatingModel(
+        curve=curve,
+        parameters=CANDIDATES[curve],
+        years=30 + AHEAD,
+        r=rng.uniform(0.15, 0.6),
+        peak_f=rng.uniform(1.0, 2.0),
+        last_f=rng.uniform(0.4, 1.5),
+        process_sd=rng.uniform(0.03, 0.12),
+        index_sd=rng.uniform(0.1, 0.3),
+    )
+    stock, truth, _ = kj.simulate(settings, seed)
+    model = kj.ProductionAverage(forecast_catch=stock.catch.tail(AHEAD).tolist())
+    fit = kj.fit(stock.until(30), model)
+    states = fit.states.set_index(["quantity", "year", "model"]).sort_index()
+    last = states.loc["b_over_bmsy", 30].loc["average"]
+    forecast = states.loc["b_over_bmsy_forecast", 30 + AHEAD]["estimate"]
+    error = np.log(forecast / truth["b_over_bmsy"].iloc[-1])
+    criteria = fit.tables["criteria"].set_index("model")
+    return {
+        "covered": last["lower"] < truth.loc[30, "b_over_bmsy"] < last["upper"],
+        "left_out": 1 - len(criteria) / len(CANDIDATES),
+        "average": error["average"],
+        "best_by_aic": error[criteria["aic"].idxmin()],
+        "best_by_forecast": error[criteria["weight"].idxmax()],
+        "true_model": error[curve],
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stocks", type=int, default=200)
+    stocks = parser.parse_args().stocks
+
+    albacore = kj.read(str(files("kafka_jax") / "examples" / "albacore.csv"))
+    seconds = []
+    for _ in range(6):
+        began = time.perf_counter()
+        kj.fit(albacore)
+        seconds.append(time.perf_counter() - began)
+    print(f"albacore: first {seconds[0]:.1f} s, warm {np.median(seconds[1:]):.2f} s", flush=True)
+
+    print("Coverage of last-year B/Bmsy, and RMSE of its log two years ahead")
+    for number, curve in enumerate(CANDIDATES):
+        seeds = range(number * stocks, (number + 1) * stocks)
+        rows = pd.DataFrame([one_stock(curve, seed) for seed in seeds])
+        found = pd.concat([rows.iloc[:, :2].mean(), np.sqrt((rows.iloc[:, 2:] ** 2).mean())])
+        print(f"{curve:16}", *(f"{name} {value:.3f} " for name, value in found.items()), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+"""The sigma-point (unscented) filter and smoother, for a vector state with additive noise.
+
+    x[t+1] = step(x[t], inputs[t]) + noise
+    y[t,i] = observe(x[t], inputs[t])[i] + error
+
+A Gaussian is pushed through a function by 2n + 1 points. They are Julier's, with κ = 3 − n
+while that is positive and 0 after, so no weight is negative and covariances stay valid.
+States are short, so the algebra is written out and no library call is made inside the loop.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+Function = Callable[[Array, Any], Array]
+
+
+class Moments(NamedTuple):
+    mean: Float[Array, "... state"]
+    covariance: Float[Array, "... state state"]
+
+
+class System(NamedTuple):
+    """`initial` precedes the first year's observations. `inputs` has a row for each year."""
+
+    initial: Moments
+    step: Function
+    noise: Float[Array, "state state"]
+    observe: Function
+    inputs: Any
+
+
+class SigmaFiltered(NamedTuple):
+    """`expected` is each observation before it is seen, less its own error. `cross` is the
+    covariance of each year's state with the next."""
+
+    corrected: Moments
+    following: Moments
+    cross: Float[Array, "years state state"]
+    expected: Moments
+    log_likelihood: Float[Array, " years"]
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[..., :, None] * right[..., None, :]
+
+
+def _root_columns(covariance: Array) -> Array:
+    """The columns of the Cholesky factor, as rows."""
+    columns = []
+    for number in range(len(covariance)):
+        column = covariance[number] / jnp.sqrt(covariance[number, number])
+        columns.append(column)
+        covariance -= _outer(column, column)
+    return jnp.stack(columns)
+
+
+def _transform(state: Moments, function: Function, inputs: Any) -> tuple[Moments, Array]:
+    """The moments of function(state), and its covariance with the state."""
+    size = len(state.mean)
+    scale = max(size, 3)
+    away = np.sqrt(scale) * _root_columns(state.covariance)
+    offsets = jnp.concatenate([away, -away, jnp.zeros((int(size < 3), size))])
+    weights = np.append(np.full(2 * size, 0.5 / scale), 1 - size / scale)[: len(offsets), None]
+    images = jax.vmap(function, (0, None))(state.mean + offsets, inputs)
+    mean = jnp.sum(weights * images, axis=0)
+    weighted = weights * (images - mean)
+    covariance = _outer(images - mean, weighted).sum(axis=0)
+    return Moments(mean, covariance), _outer(offsets, weighted).sum(axis=0)
+
+
+def sigma_point_filter(
+    system: System,
+    values: Float[Array, "years sources"],
+    variance: Float[Array, "years sources"],
+    observed: Bool[Array, "years sources"],
+) -> SigmaFiltered:
+    """Cells where `observed` is false may hold anything, NaN included."""
+
+    def year(state: Moments, row: tuple[Any, ...]) -> tuple[Moments, tuple[Any, ...]]:
+        inputs, year_values, year_variance, seen = row
+        expected, cross = _transform(state, system.observe, inputs)
+        (mean, covariance), (fitted, spread) = state, expected
+        innovations, variances = [], []
+        # Errors are independent, so conditioning on one source at a time is exact.
+        for source in range(len(seen)):
+            innovations.append(year_values[source] - fitted[source])
+            variances.append(spread[source, source] + year_variance[source])
+            with_state, with_sources = cross[:, source], spread[source]
+            precision = seen[source] / variances[-1]
+            mean += with_state * precision * innovations[-1]
+            fitted += with_sources * precision * innovations[-1]
+            covariance -= _outer(with_state, with_state) * precision
+            cross -= _outer(with_state, with_sources) * precision
+            spread -= _outer(with_sources, with_sources) * precision
+        corrected = Moments(mean, covariance)
+        moved, onward = _transform(corrected, system.step, inputs)
+        following = Moments(moved.mean, moved.covariance + system.noise)
+        record = (
+            corrected,
+            following,
+            onward,
+            expected,
+            jnp.stack(innovations),
+            jnp.stack(variances),
+        )
+        return following, record
+
+    rows = (
+        system.inputs,
+        jnp.where(observed, values, 0.0),
+        jnp.where(observed, variance, 1.0),
+        observed.astype(values.dtype),
+    )
+    *moments, innovations, variances = jax.lax.scan(year, system.initial, rows)[1]
+    deviance = observed * (jnp.log(2 * jnp.pi * variances) + innovations**2 / variances)
+    return SigmaFiltered._make([*moments, -deviance.sum(axis=1) / 2])
+
+
+def _times_inverse(left: Array, matrix: Array) -> Array:
+    """left @ inverse(matrix), by elimination, which needs no pivots for a covariance."""
+    rows = jnp.concatenate([matrix, left.T], axis=1)
+    for number in range(len(matrix)):
+        pivot = rows[number] / rows[number, number]
+        rows = (rows - _outer(rows[:, number], pivot)).at[number].set(pivot)
+    return rows[:, len(matrix) :].T
+
+
+def sigma_point_smoother(filtered: SigmaFiltered) -> Moments:
+    """Each year's state given all years' observations."""
+
+    def year(later: Moments, row: tuple[Moments, Moments, Array]) -> tuple[Moments, Moments]:
+        corrected, following, gain = row
+        smoothed = Moments(
+            corrected.mean + gain @ (later.mean - following.mean),
+            corrected.covariance + gain @ (later.covariance - following.covariance) @ gain.T,
+        )
+        return smoothed, smoothed
+
+    following = filtered.following
+    gains = jax.vmap(_times_inverse)(filtered.cross, following.covariance)
+    past_the_end = Moments(following.mean[-1], following.covariance[-1])
+    return jax.lax.scan(year, past_the_end, (filtered.corrected, following, gains), reverse=True)[1]

@@ -1,0 +1,67 @@
+"""A target at many points: its gradient, or everything that it reports.
+
+Second derivatives and the estimates' slopes are central differences of these, good to about
+eight digits. Differentiating again would triple the time to compile, for no gain in speed.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from kafka_jax.arrays import AnyArray
+from kafka_jax.compiling import compiled
+from kafka_jax.problem.target import Estimate, Target
+
+STEP = 1e-4
+
+Points = Float[AnyArray, "points free"]
+
+
+class Report(NamedTuple):
+    """Each array has a first axis of points."""
+
+    estimates: dict[str, Estimate]
+    details: dict[str, AnyArray]
+    log_likelihood: AnyArray
+
+
+def around(point: AnyArray, spread: AnyArray) -> Points:
+    """The point, a small step up in each parameter, and then a small step down in each."""
+    steps = STEP * np.eye(len(point))
+    return point + spread * np.concatenate([0 * steps[:1], steps, -steps])
+
+
+def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
+    """From values at the points `around`, with the parameters on the last axis."""
+    up, down = values[1 : 1 + len(spread)], values[1 + len(spread) :]
+    return (up - down).transpose(*range(1, up.ndim), 0) / (2 * STEP * spread)
+
+
+@partial(compiled, sequential=True)
+def gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
+    return jax.lax.map(jax.value_and_grad(target.objective), points)
+
+
+@partial(compiled, sequential=True)
+def _report_block(target: Target, points: Points) -> Report:
+    def report(at: Array) -> Report:
+        return Report(target.estimates(at), target.details(at), target.log_likelihood(at))
+
+    return jax.lax.map(report, points)
+
+
+def report_at(target: Target, points: Points, details: bool = True) -> Report:
+    """Any number of points, in blocks of the one size that `around` gives."""
+    count, length = points.shape
+    size = 2 * length + 1
+    if count > size:
+        target = jax.device_put(target)
+    reports = []
+    for block in np.resize(points, (-(-count // size), size, length)):
+        report = _report_block(target, block)
+        reports.append(report if details else report._replace(details={}))
+    joined: Report = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *reports)
+    return joined

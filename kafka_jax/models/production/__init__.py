@@ -1,0 +1,1 @@
+"""State-space production models (Chernienko and Chernienko 2019)."""

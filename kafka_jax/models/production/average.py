@@ -1,0 +1,77 @@
+"""Several production models on the same data, to be weighted."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from kafka_jax.errors import InputError
+from kafka_jax.models.production.curves import CURVES, DerisoSchnute
+from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
+from kafka_jax.models.production.single import Production
+from kafka_jax.problem.model import Ensemble, SingleModel
+from kafka_jax.problem.priors import PriorSetting
+from kafka_jax.settings import refuse_unknown
+
+_OF_THE_PAPER = ("schaefer", "pella-tomlinson", "ricker", "deriso-schnute")
+
+
+class ProductionAverage(ProductionSettings, Ensemble):
+    """`parameters` reach every candidate that has them, and `candidate_parameters` just one."""
+
+    candidates: list[CurveSetting] = Field(
+        default_factory=lambda: [CURVES[name] for name in _OF_THE_PAPER], min_length=2
+    )
+    candidate_parameters: dict[str, dict[str, PriorSetting]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_candidates(self) -> Self:
+        names = [curve.name for curve in self.candidates]
+        if len(set(names)) < len(names):
+            raise ValueError("a candidate is listed twice.")
+        refuse_unknown(self.candidate_parameters, names)
+        return self
+
+    @property
+    def name(self) -> str:
+        return "production"
+
+    def members(self) -> list[SingleModel]:
+        own = {curve.name: {p.name for p in curve.parameters()} for curve in self.candidates}
+        if self.recruitment_age and not any(isinstance(c, DerisoSchnute) for c in self.candidates):
+            raise InputError("No candidate has a recruitment_age. Remove it.")
+        shared = {name: getattr(self, name) for name in ProductionSettings.model_fields}
+        members: list[SingleModel] = []
+        for curve in self.candidates:
+            of_others = set().union(*own.values()) - own[curve.name]
+            parameters = {key: p for key, p in self.parameters.items() if key not in of_others}
+            settings = {
+                "curve": curve,
+                "parameters": parameters | self.candidate_parameters.get(curve.name, {}),
+                "recruitment_age": self.recruitment_age
+                if isinstance(curve, DerisoSchnute)
+                else None,
+            }
+            members.append(Production().model_copy(update=shared | settings))
+        return members
+
+    def resolved_from(self, members: Sequence[SingleModel]) -> Self:
+        first = members[0]
+        common = {
+            key: prior
+            for key, prior in first.parameters.items()
+            if all(member.parameters.get(key) == prior for member in members)
+        }
+        own = {
+            member.name: {key: p for key, p in member.parameters.items() if key not in common}
+            for member in members
+        }
+        ages = (getattr(member, "recruitment_age", None) for member in members)
+        return self.model_copy(
+            update={
+                **{name: getattr(first, name) for name in ("indices", "forecast_catch")},
+                "recruitment_age": next(filter(None, ages), None),
+                "parameters": common,
+                "candidate_parameters": {name: priors for name, priors in own.items() if priors},
+            }
+        )

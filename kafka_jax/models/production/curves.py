@@ -1,0 +1,206 @@
+"""How biomass grows: the candidate models, and the way to add one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from kafka_jax.errors import InputError
+from kafka_jax.problem.parameters import Parameter
+from kafka_jax.problem.priors import Prior, as_prior, fixed, lognormal
+from kafka_jax.problem.space import Params
+
+Surplus = Callable[[Array, Params], Array]
+
+USUAL_R = 0.3
+R_LOG_SD = 0.7
+
+
+def growth_rate(median: float = USUAL_R, upper: float = math.inf) -> Parameter:
+    return Parameter("r", lognormal(median, R_LOG_SD), median, upper=upper, spread=0.4)
+
+
+def natural_mortality() -> Parameter:
+    return Parameter("M", lognormal(0.2, 0.4), 0.2)
+
+
+class Dynamics(ABC):
+    """Biomass from one year to the next. Every model has K, the unfished biomass."""
+
+    name: str
+
+    @property
+    def memory(self) -> int:
+        """How many years' biomass the next year's depends on."""
+        return 1
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """Those besides K."""
+
+    @abstractmethod
+    def next_biomass(
+        self, biomass: Float[Array, " memory"], catch: Float[Array, " 2"], params: Params
+    ) -> Array:
+        """From this year's biomass and catch, each followed by those of the years before."""
+
+    @abstractmethod
+    def sustainable_yield(self, biomass: Array, params: Params) -> Array:
+        """The catch that holds the stock at this biomass."""
+
+    def bmsy(self, params: Params) -> Array | None:
+        """The biomass of the largest sustainable yield, if it has a closed form."""
+        return None
+
+
+class Curve(Dynamics):
+    """A surplus production model: next year's biomass is B + production(B, params) − catch.
+
+    `production` is written with jax.numpy, takes one biomass in the data's units, and is zero
+    at K. `params` holds K, r and the curve's own `parameters`, which are given with their
+    default priors as in a model file. They are positive, unless their prior is normal, beta or
+    uniform. A prior for r replaces the usual one.
+
+    >>> gompertz = Curve("gompertz", lambda b, p: p["r"] * b * jnp.log(p["K"] / b))
+    """
+
+    def __init__(
+        self, name: str, production: Surplus, parameters: Mapping[str, Any] | None = None
+    ) -> None:
+        self.name, self.production = name, production
+        own = [_parameter(key, as_prior(key, prior)) for key, prior in (parameters or {}).items()]
+        self._parameters = {one.name: one for one in [growth_rate(), *own]}
+
+    def parameters(self) -> list[Parameter]:
+        return list(self._parameters.values())
+
+    def next_biomass(self, biomass: Array, catch: Array, params: Params) -> Array:
+        return biomass[0] + self.production(biomass[0], params) - catch[0]
+
+    def sustainable_yield(self, biomass: Array, params: Params) -> Array:
+        return self.production(biomass, params)
+
+    def __repr__(self) -> str:
+        return f"Curve({self.name!r})"
+
+
+def _parameter(name: str, prior: Prior) -> Parameter:
+    signed = prior.prior in ("normal", "uniform", "fixed") or (prior.lower or 1) < 0
+    return Parameter(name, prior, prior.centre, lower=-math.inf if signed and name != "r" else 0.0)
+
+
+class _PellaTomlinson(Curve):
+    """(4), with Schaefer's (3) at p = 1 and Fox's at p = 0."""
+
+    def __init__(self, name: str, shape: float | None) -> None:
+        # Each default r gives the same MSY / K as Schaefer's.
+        median = USUAL_R * (math.e / 4 if shape == 0 else 1)
+        super().__init__(name, self._production, {"r": lognormal(median, R_LOG_SD)})
+        self._shape = shape
+        if shape is None:
+            self._parameters["p"] = Parameter("p", lognormal(1.0, 0.7), 1.0, lower=-1.0)
+
+    def _production(self, biomass: Array, params: Params) -> Array:
+        depletion = biomass / params["K"]
+        if self._shape == 1:
+            return params["r"] * biomass * (1 - depletion)
+        log_depletion = jnp.log(depletion)
+        exponent = params.get("p", jnp.zeros(())) * log_depletion
+        return -params["r"] * biomass * log_depletion * _over_x(jnp.expm1, exponent, 1 / 2, 1 / 6)
+
+    def bmsy(self, params: Params) -> Array:
+        shape = params["p"] if self._shape is None else jnp.array(float(self._shape))
+        return params["K"] * jnp.exp(-_over_x(jnp.log1p, shape, -1 / 2, 1 / 3))
+
+
+def _over_x(function: Callable[[Array], Array], x: Array, linear: float, square: float) -> Array:
+    """function(x) / x, by its series 1 + linear·x + square·x² where x is next to zero."""
+    small = jnp.abs(x) < 1e-4
+    safe = jnp.where(small, 1.0, x)
+    return jnp.where(small, 1 + x * (linear + x * square), function(safe) / safe)
+
+
+def _ricker(biomass: Array, params: Params) -> Array:
+    """(5), with a and b set so that K is the unfished biomass and r is twice Fmsy."""
+    dying, fmsy = -jnp.expm1(-params["M"]), params["r"] / 2
+    log_surplus = jnp.log1p(fmsy / dying) + fmsy / (dying + fmsy)  # log(a / (1 − s)), or b·K
+    return dying * biomass * jnp.expm1(log_surplus * (1 - biomass / params["K"]))
+
+
+@dataclass(frozen=True)
+class DerisoSchnute(Dynamics):
+    """(6) and (7): Ford-Walford growth, and Ricker recruits `recruitment_age` years after
+    spawning. `rho` is the growth coefficient ρ, and `weight_ratio` the weight of a fish a year
+    before recruitment over that of a recruit. As in Ricker's model, r is twice Fmsy."""
+
+    recruitment_age: int = 2
+    name: str = "deriso-schnute"
+
+    @property
+    def memory(self) -> int:
+        return self.recruitment_age + 1
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            growth_rate(upper=1.9),
+            natural_mortality(),
+            Parameter("rho", fixed(0.8), 0.8, upper=1.0),
+            Parameter("weight_ratio", fixed(0.55), 0.55, upper=1.0),
+        ]
+
+    def recruits(self, spawners: Array, params: Params) -> Array:
+        """In weight: a·B·exp(−b·B)."""
+        rho, lighter, survival = params["rho"], params["weight_ratio"], jnp.exp(-params["M"])
+
+        def log_per_recruit(kept: Array) -> Array:
+            return jnp.log((1 - rho * lighter * kept) / ((1 - kept) * (1 - rho * kept)))
+
+        fmsy = params["r"] / 2
+        kept = survival * (1 - fmsy)
+        slope = 1 / (1 - kept) + rho / (1 - rho * kept) - rho * lighter / (1 - rho * lighter * kept)
+        log_a = fmsy * survival * slope - log_per_recruit(kept)
+        b = (log_a + log_per_recruit(survival)) / params["K"]
+        return spawners * jnp.exp(log_a - b * spawners)
+
+    def next_biomass(self, biomass: Array, catch: Array, params: Params) -> Array:
+        rho, survival = params["rho"], jnp.exp(-params["M"])
+        kept = survival * (1 - catch[0] / biomass[0])
+        survivors_before = survival * jnp.maximum(biomass[1] - catch[1], 0.0)
+        coming, came = self.recruits(biomass[-2:], params)
+        grown = (1 + rho) * biomass[0] - rho * (survivors_before + params["weight_ratio"] * came)
+        # Noise can make `grown` negative, and too large a catch must not then add fish.
+        return kept * jnp.maximum(grown, 0.1 * biomass[0]) + coming
+
+    def sustainable_yield(self, biomass: Array, params: Params) -> Array:
+        rho, share = params["rho"], self.recruits(biomass, params) / biomass
+        linear = 1 + rho - rho * params["weight_ratio"] * share
+        kept = 2 * (1 - share) / (linear + jnp.sqrt(linear**2 - 4 * rho * (1 - share)))
+        return biomass * (1 - jnp.maximum(kept, 0.0) * jnp.exp(params["M"]))
+
+
+CURVES: dict[str, Dynamics] = {
+    curve.name: curve
+    for curve in (
+        _PellaTomlinson("schaefer", 1),
+        _PellaTomlinson("fox", 0),
+        _PellaTomlinson("pella-tomlinson", None),
+        Curve("ricker", _ricker, {"M": natural_mortality().default}),
+        DerisoSchnute(),
+    )
+}
+_TAKEN = (*CURVES, "average", "production", "particle", "cohort", "cohort-paper")
+
+
+def register_curve(curve: Curve) -> None:
+    """Make a curve's name known to model files and saved fits, in this Python process."""
+    check_name(curve)
+    CURVES[curve.name] = curve
+
+
+def check_name(curve: Dynamics) -> None:
+    if curve.name in _TAKEN and curve is not CURVES.get(curve.name):
+        raise InputError(f"The name '{curve.name}' is taken. Give the curve another.")

@@ -1,0 +1,157 @@
+"""A production model in state-space form, (1) and (2), under the sigma-point filter.
+
+The state is biomass over K, in this year and any earlier ones that the model remembers: its
+log under lognormal noise, and itself under the paper's additive noise.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from kafka_jax.arrays import AnyArray
+from kafka_jax.filters.kalman import Observations, Pooled, pool_sources
+from kafka_jax.filters.sigma_point import (
+    Moments,
+    SigmaFiltered,
+    System,
+    sigma_point_filter,
+    sigma_point_smoother,
+)
+from kafka_jax.models.production.curves import Dynamics
+from kafka_jax.models.production.equilibrium import reference_points
+from kafka_jax.problem.space import Params
+from kafka_jax.problem.target import Equations, Estimate
+
+COLLAPSED = 0.002
+
+
+class ProductionData(NamedTuple):
+    """Years run past the data, into the forecast and then padding. `blocks` marks the years of
+    each reported fraction. `seasons` groups the indices by their time of year, in `timings`.
+    `usual` is each index's mean, of which an additive sd is a share."""
+
+    catch: Float[AnyArray, " years"]
+    blocks: Float[AnyArray, "years blocks"]
+    values: Float[AnyArray, "years indices"]
+    observed: Bool[AnyArray, "years indices"]
+    standard_error: Float[AnyArray, "years indices"]
+    usual: Float[AnyArray, " indices"]
+    seasons: Float[AnyArray, "indices seasons"]
+    timings: Float[AnyArray, " seasons"]
+
+
+def still_positive(depletion: Array) -> Array:
+    """Itself above `COLLAPSED`. Below, it goes on falling toward zero, so a catch larger than
+    the stock gives neither NaN nor a flat gradient."""
+    below = COLLAPSED / (2 - jnp.minimum(depletion / COLLAPSED, 1.0))
+    return jnp.where(depletion > COLLAPSED, depletion, below)
+
+
+def true_catch(params: Params, data: ProductionData) -> Float[Array, " years"]:
+    fractions = params["reported_fraction"].reshape(-1)
+    return data.catch * (1 + jnp.sum(data.blocks * (1 / fractions - 1), axis=1))
+
+
+@dataclass(frozen=True)
+class ProductionEquations(Equations[ProductionData]):
+    """`within_year` says that some index is taken after the year's start."""
+
+    dynamics: Dynamics
+    additive: bool
+    within_year: bool
+
+    def depletion(self, state: Array) -> Array:
+        return still_positive(state) if self.additive else jnp.exp(state)
+
+    def state(self, depletion: Array) -> Array:
+        return depletion if self.additive else jnp.log(depletion)
+
+    def step(self, state: Array, catch: Float[Array, " 2"], params: Params) -> Array:
+        """The next state before noise, from this year's catch and last year's."""
+        biomass = self.dynamics.next_biomass(params["K"] * self.depletion(state), catch, params)
+        return jnp.append(self.state(still_positive(biomass / params["K"])), state[:-1])
+
+    def system(self, params: Params, data: ProductionData) -> System:
+        def step(state: Array, catch: Array) -> Array:
+            return self.step(state, catch, params)
+
+        def observe(state: Array, catch: Array) -> Array:
+            if not self.within_year:
+                return state[:1]
+            return state[0] + data.timings * (step(state, catch)[0] - state[0])
+
+        size, variance = self.dynamics.memory, params["process_sd"] ** 2
+        first = jnp.full(size, self.state(params["initial_depletion"]))
+        catch = true_catch(params, data)
+        inputs = jnp.stack([catch, jnp.append(0.0, catch[:-1])], axis=1)
+        noise = variance * np.diag(np.arange(size) == 0)
+        return System(Moments(first, variance * np.eye(size)), step, noise, observe, inputs)
+
+    def observations(self, params: Params, data: ProductionData) -> Observations:
+        per_state = params["q"] * params["K"]
+        if self.additive:
+            variance = (params["sd"] * data.usual) ** 2 + (data.standard_error * data.values) ** 2
+            return Observations(data.values, per_state, variance, data.observed)
+        variance = params["sd"] ** 2 + data.standard_error**2
+        values = _log_values(data) - jnp.log(per_state)
+        return Observations(values, jnp.ones_like(per_state), variance, data.observed)
+
+    def pooled(self, params: Params, data: ProductionData) -> Pooled:
+        """One observation a season. With it comes the Jacobian that makes the likelihood a
+        density of the indices themselves, and so comparable across the two kinds of noise."""
+        pooled = pool_sources(self.observations(params, data), data.seasons)
+        if self.additive:
+            return pooled
+        jacobian = _log_values(data).sum(axis=1)
+        return pooled._replace(log_likelihood=pooled.log_likelihood - jacobian)
+
+    def filter(self, params: Params, data: ProductionData) -> SigmaFiltered:
+        pooled = self.pooled(params, data)
+        filtered = sigma_point_filter(
+            self.system(params, data), pooled.means, pooled.variance, pooled.observed
+        )
+        return filtered._replace(log_likelihood=filtered.log_likelihood + pooled.log_likelihood)
+
+    def log_likelihood(self, params: Params, data: ProductionData) -> Float[Array, " years"]:
+        return self.filter(params, data).log_likelihood
+
+    def estimates(self, params: Params, data: ProductionData) -> dict[str, Estimate]:
+        smoothed = sigma_point_smoother(self.filter(params, data))
+        depletion, variance = self.depletion(smoothed.mean[:, 0]), smoothed.covariance[:, 0, 0]
+        if self.additive:
+            variance = jnp.log1p(variance / depletion**2)
+        biomass, catch = params["K"] * depletion, true_catch(params, data)
+        points = reference_points(self.dynamics, params)
+        by_year = {
+            "biomass": biomass,
+            "biomass_forecast": biomass,
+            "b_over_bmsy": biomass / points.bmsy,
+            "b_over_bmsy_forecast": biomass / points.bmsy,
+            "exploitation": catch / biomass,
+            "f_over_fmsy": catch / biomass / points.fmsy,
+        }
+        return {
+            **{name: Estimate(value, variance) for name, value in by_year.items()},
+            "catch_reported": Estimate(data.catch),
+            "catch_estimated": Estimate(catch),
+            **{name: Estimate(value) for name, value in points._asdict().items()},
+            "bmsy_over_k": Estimate(points.bmsy / params["K"]),
+        }
+
+    def details(self, params: Params, data: ProductionData) -> dict[str, Array]:
+        system = self.system(params, data)
+        states = sigma_point_smoother(self.filter(params, data)).mean
+        in_season = self.depletion(jax.vmap(system.observe)(states, system.inputs))
+        biomass = params["K"] * self.depletion(states[:, 0])
+        return {
+            "fitted": params["q"] * params["K"] * (in_season @ data.seasons.T),
+            "exploitation": true_catch(params, data) / biomass,
+        }
+
+
+def _log_values(data: ProductionData) -> Array:
+    return jnp.log(jnp.where(data.observed, data.values, 1.0))

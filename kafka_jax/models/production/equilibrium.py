@@ -1,0 +1,52 @@
+"""MSY and its biomass, from any model's own equilibrium."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from kafka_jax.models.production.curves import Dynamics
+from kafka_jax.problem.space import Params
+
+_GRID = 32
+_REFINEMENTS = 5
+
+
+class ReferencePoints(NamedTuple):
+    """`fmsy` is a harvest rate: the year's catch over the biomass at its start."""
+
+    msy: Array
+    bmsy: Array
+    fmsy: Array
+
+
+def reference_points(dynamics: Dynamics, params: Params) -> ReferencePoints:
+    bmsy = dynamics.bmsy(params)
+    if bmsy is None:
+        bmsy = solve_bmsy(dynamics, params)
+    msy = dynamics.sustainable_yield(bmsy, params)
+    return ReferencePoints(msy, bmsy, msy / bmsy)
+
+
+def solve_bmsy(dynamics: Dynamics, params: Params) -> Array:
+    """Ever finer grids find the top of the yield curve, even at a corner.
+
+    A last Newton step, from a point held constant, gives the top's derivatives in the parameters.
+    """
+
+    def relative_yield(depletion: Array, at: Params) -> Array:
+        return dynamics.sustainable_yield(depletion * at["K"], at) / at["K"]
+
+    def refine(_: int, bracket: Array) -> Array:
+        centre, reach = bracket
+        points = centre + reach * jnp.linspace(-1, 1, _GRID + 2)[1:-1]
+        yields = jax.vmap(relative_yield, (0, None))(points, jax.lax.stop_gradient(params))
+        return jnp.stack([points[yields.argmax()], 2 * reach / (_GRID + 1)])
+
+    top, reach = jax.lax.stop_gradient(
+        jax.lax.fori_loop(0, _REFINEMENTS, refine, jnp.array([0.5, 0.5]))
+    )
+    slope, bend = jax.value_and_grad(jax.grad(relative_yield))(top, params)
+    is_round = jnp.abs(slope) < -2 * reach * bend
+    return params["K"] * (top - jnp.where(is_round, slope / jnp.where(is_round, bend, 1.0), 0.0))

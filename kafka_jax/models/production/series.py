@@ -1,0 +1,113 @@
+"""A stock's catch and indices on one grid of years, whole or as they stood in an earlier year."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.models.coverage import check_catch_gaps, check_indices, known_indices
+from kafka_jax.remarks import Remarks, spans
+from kafka_jax.settings import Settings, Share
+
+# Stocks of similar length then share a compiled program.
+_YEARS_IN_STEPS_OF = 8
+
+
+class IndexSettings(Settings):
+    """`timing` is the share of the year that precedes the index."""
+
+    timing: Share | None = None
+    use: bool = True
+
+
+class TimeSeries(NamedTuple):
+    """Arrays are by year, or year and index. Missing index values are zero, and so is the catch
+    after `last_catch_year`."""
+
+    years: np.ndarray
+    catch: np.ndarray
+    reported: np.ndarray
+    last_catch_year: int
+    last_data_year: int
+    names: list[str]
+    values: np.ndarray
+    standard_error: np.ndarray
+    indices: dict[str, IndexSettings]
+
+
+def time_series(
+    stock: Stock,
+    given: Mapping[str, IndexSettings],
+    forecast_years: int,
+    until: int | None,
+    remarks: Remarks,
+) -> TimeSeries:
+    """With `until`, later data are masked, and the arrays keep the whole stock's shape."""
+    catch, table = stock.catch, stock.indices
+    if catch is None or table.empty:
+        raise InputError(
+            f"{stock.name}: production models need the total catch, and an index that is not split "
+            "by age. Give a table with the columns year, catch and one for each index."
+        )
+    if at_age := [*stock.indices_at_age, *["catch_at_age"] * (stock.catch_at_age is not None)]:
+        remarks.note(f"Production models use no tables at age, so not {', '.join(at_age)}.")
+    all_names = table.columns.tolist()
+    known_indices(given, all_names)
+    indices = {
+        name: _resolved(name, given.get(name, IndexSettings()), stock, remarks)
+        for name in all_names
+    }
+    used = [indices[name].use for name in all_names]
+    names = [name for name in all_names if indices[name].use]
+
+    catch_years, index_years = catch.index.to_numpy(), table.index.to_numpy()
+    first, cutoff = int(catch_years[0]), np.inf if until is None else until
+    length = max(catch_years[-1], index_years[-1]) + forecast_years + 1 - first
+    years = first + np.arange(-(-length // _YEARS_IN_STEPS_OF) * _YEARS_IN_STEPS_OF)
+
+    def on_grid(cells: np.ndarray, cell_years: np.ndarray) -> np.ndarray:
+        kept = (cell_years >= first) & (cell_years <= cutoff)
+        grid = np.full((len(years), *cells.shape[1:]), np.nan)
+        grid[cell_years[kept] - first] = cells[kept]
+        return grid
+
+    cells = table.to_numpy()[:, used]
+    if (early := (index_years < first) & np.isfinite(cells).any(axis=1)).any():
+        remarks.warn(
+            f"Indices are not used in {spans(index_years[early])}, before the first catch."
+        )
+    values = np.nan_to_num(on_grid(cells, index_years))
+    errors = np.nan_to_num(on_grid(stock.index_se.to_numpy()[:, used], index_years))
+
+    amounts = on_grid(catch.to_numpy(), catch_years)
+    reported = np.isfinite(amounts)
+    if not np.nansum(amounts) > 0:
+        raise InputError(f"{stock.name}, catch: every catch is zero, so the stock has no scale.")
+    last_catch_year = int(years[reported][-1])
+    check_catch_gaps(f"{stock.name}, catch", years[reported])
+    if (gaps := ~reported & (years < last_catch_year)).any():
+        remarks.warn(f"Catch is missing in {spans(years[gaps])}, and filled from the years around.")
+    seen = {name: years[column > 0] for name, column in zip(names, values.T, strict=True)}
+    return TimeSeries(
+        years,
+        np.interp(years, years[reported], amounts[reported], right=0.0),
+        reported,
+        last_catch_year,
+        check_indices(stock.name, seen, last_catch_year),
+        names,
+        values,
+        errors,
+        indices,
+    )
+
+
+def _resolved(name: str, settings: IndexSettings, stock: Stock, remarks: Remarks) -> IndexSettings:
+    if not settings.use:
+        remarks.note(f"Index {name} is left out, as the model file asks.")
+    elif settings.timing is None:
+        if name not in stock.index_timing:
+            remarks.note("An index with no timing is placed at the start of the year.")
+        return IndexSettings(timing=stock.index_timing.get(name, 0.0))
+    return settings

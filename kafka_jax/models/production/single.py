@@ -1,0 +1,206 @@
+"""One production model: its parameters, its default priors, and its problem for a stock."""
+
+from collections.abc import Mapping
+from functools import lru_cache, partial
+
+import jax
+import numpy as np
+
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.models.production.curves import CURVES, Curve, DerisoSchnute, Dynamics
+from kafka_jax.models.production.equations import ProductionData, ProductionEquations
+from kafka_jax.models.production.series import TimeSeries, time_series
+from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
+from kafka_jax.models.reporting import plan_reporting
+from kafka_jax.problem.model import Problem, SingleModel, Tables
+from kafka_jax.problem.parameters import Parameter, build_space, given_prior
+from kafka_jax.problem.priors import Prior, lognormal
+from kafka_jax.problem.target import Target
+from kafka_jax.remarks import Remarks, spans
+
+_K_IN_LARGEST_CATCHES = 10.0
+
+
+class Production(ProductionSettings, SingleModel):
+    """A state-space production model. `curve` is a name, such as "fox", or a `Curve`."""
+
+    curve: CurveSetting = CURVES["schaefer"]
+
+    @property
+    def name(self) -> str:
+        return self.curve.name
+
+    def dynamics(self) -> Dynamics:
+        if self.recruitment_age is None:
+            return self.curve
+        if not isinstance(self.curve, DerisoSchnute):
+            raise InputError(f"{self.name} has no recruitment_age. Remove it.")
+        return DerisoSchnute(self.recruitment_age)
+
+    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
+        remarks, dynamics = Remarks(), self.dynamics()
+        series = time_series(stock, self.indices, self.forecast_years, until, remarks)
+        years, observed = series.years, series.values > 0
+        given = _for_sole_index(self.parameters, series.names, remarks)
+        in_catch = years <= series.last_catch_year
+        seen = {name: years[mask] for name, mask in zip(series.names, observed.T, strict=True)}
+        reporting = plan_reporting(
+            years[in_catch], self.misreported_years, seen, given, remarks, until
+        )
+
+        last_year = series.last_data_year + self.forecast_years
+        ahead = np.flatnonzero(~in_catch & (years <= last_year))
+        planned = self.forecast_catch or [float(series.catch[in_catch][-1])]
+        if len(planned) > len(ahead):
+            raise InputError(f"forecast_catch has over {len(ahead)} years. Raise forecast_years.")
+        catch = series.catch.copy()
+        catch[ahead] = np.pad(planned, (0, len(ahead) - len(planned)), mode="edge")
+        remarks.note(
+            f"From {years[ahead[0]]}, the reported catch is taken to be "
+            f"{', '.join(f'{amount:.6g}' for amount in planned)} (forecast_catch)."
+        )
+        timings, season = np.unique(
+            [series.indices[name].timing or 0.0 for name in series.names], return_inverse=True
+        )
+        counts = observed.sum(axis=0)
+        data = ProductionData(
+            catch,
+            # The last year's reporting is taken to go on.
+            reporting.blocks[np.arange(len(years)).clip(max=in_catch.sum() - 1)],
+            series.values,
+            observed,
+            series.standard_error,
+            usual=np.where(counts > 0, series.values.sum(axis=0) / counts.clip(1), 1.0),
+            seasons=np.eye(len(timings))[season],
+            timings=timings,
+        )
+        parameters = [*_parameters(dynamics, series, data), reporting.parameter]
+        space, priors = build_space(parameters, given, strict=until is None)
+        _check_curve(dynamics)
+        _remark_on_assumptions(self, priors.chosen, remarks)
+        equations = ProductionEquations(dynamics, self.noise == "additive", bool(timings.any()))
+        age = dynamics.recruitment_age if isinstance(dynamics, DerisoSchnute) else None
+        decided = {"indices": series.indices, "forecast_catch": planned, "recruitment_age": age}
+        return Problem(
+            resolved=self.model_copy(update={**decided, "parameters": priors.every}),
+            chosen=self.model_copy(update={"parameters": priors.chosen}),
+            target=Target(equations, space, data),
+            years=years,
+            reported_years=_reported_years(series, last_year),
+            tabulate=partial(_tabulate, series, last_year),
+            remarks=remarks,
+            withheld=reporting.withheld,
+            idle=frozenset(
+                f"{group}[{name}]" for group in ("q", "sd") for name in seen if not len(seen[name])
+            ),
+        )
+
+    def hindcasting(self, stock: Stock, until: int) -> "Production":
+        assert stock.catch is not None
+        later = stock.catch.interpolate().loc[until + 1 : until + self.forecast_years]
+        return self.model_copy(update={"forecast_catch": later.tolist() or None})
+
+
+def _for_sole_index(
+    given: Mapping[str, Prior], names: list[str], remarks: Remarks
+) -> Mapping[str, Prior]:
+    """A model file that calls the only index `index` suits data that call it otherwise."""
+    if len(names) > 1 or names == ["index"] or not any("[index]" in key for key in given):
+        return given
+    remarks.note(f"The model file's `index` is taken to be {names[0]}.")
+    return {key.replace("[index]", f"[{names[0]}]"): prior for key, prior in given.items()}
+
+
+def _parameters(dynamics: Dynamics, series: TimeSeries, data: ProductionData) -> list[Parameter]:
+    unfished = _K_IN_LARGEST_CATCHES * series.catch.max()
+    catchability = data.usual / (0.6 * unfished)
+    shared = [
+        Parameter("K", lognormal(unfished, 1.0), unfished, spread=0.4),
+        Parameter("initial_depletion", lognormal(0.9, 0.25), 0.9, spread=0.15),
+        Parameter("process_sd", lognormal(0.07, 0.6), 0.07, spread=0.4),
+        Parameter(
+            "q",
+            [lognormal(value, 4.0) for value in catchability],
+            catchability,
+            spread=0.4,
+            labels=series.names,
+        ),
+        Parameter("sd", lognormal(0.15, 0.6), 0.2, spread=0.4, labels=series.names),
+    ]
+    own = dynamics.parameters()
+    if clash := {one.name for one in own} & {one.name for one in shared}:
+        raise InputError(
+            f"Curve {dynamics.name}: every model has {min(clash)}. Choose another name."
+        )
+    return [shared[0], *own, *shared[1:]]
+
+
+@lru_cache(maxsize=64)
+def _check_curve(dynamics: Dynamics) -> None:
+    """A user's curve must grow below K and stop at it, or K and MSY would mean nothing."""
+    if type(dynamics) is not Curve or dynamics.name == "ricker":
+        return
+    params = {one.name: jax.numpy.asarray(one.start, float) for one in dynamics.parameters()}
+    params["K"] = jax.numpy.array(1000.0)
+    try:
+        biomass = jax.numpy.array([1000.0, 500.0])
+        at_k, below = jax.vmap(dynamics.sustainable_yield, (0, None))(biomass, params).tolist()
+    except (KeyError, jax.errors.JAXTypeError) as error:
+        raise InputError(
+            f"Curve {dynamics.name} fails with {type(error).__name__}: {str(error).splitlines()[0]}"
+            " Write it with jax.numpy and no `if` on numbers, and list each of its parameters."
+        ) from None
+    if not (abs(at_k) < 1e-6 and below > 0):
+        raise InputError(f"Curve {dynamics.name} must be positive below K, and zero at K. Mend it.")
+
+
+def _remark_on_assumptions(
+    model: Production, chosen: Mapping[str, Prior], remarks: Remarks
+) -> None:
+    if given_prior("initial_depletion", chosen) is None:
+        remarks.note("The stock is taken to start near its unfished size (initial_depletion).")
+    if isinstance(model.curve, DerisoSchnute):
+        default = DerisoSchnute()
+        assumed = [
+            f"{one.name} = {one.start!s}"
+            for one in default.parameters()
+            if one.name in ("rho", "weight_ratio") and one.name not in model.parameters
+        ]
+        if model.recruitment_age is None:
+            assumed.append(f"recruitment_age = {default.recruitment_age}")
+        if assumed:
+            remarks.warn(
+                f"deriso-schnute assumes {', '.join(assumed)}. Give this stock's own growth and "
+                "recruitment age in the model file."
+            )
+
+
+def _reported_years(series: TimeSeries, last_year: int) -> dict[str, np.ndarray]:
+    years = series.years
+    with_data = years[years <= series.last_data_year]
+    with_catch = years[years <= series.last_catch_year]
+    ahead = years[(years > series.last_data_year) & (years <= last_year)]
+    return {
+        **dict.fromkeys(("biomass", "b_over_bmsy"), with_data),
+        **dict.fromkeys(("f_over_fmsy", "exploitation"), with_catch),
+        **dict.fromkeys(("biomass_forecast", "b_over_bmsy_forecast"), ahead),
+        "catch_reported": years[series.reported],
+        "catch_estimated": with_catch,
+    }
+
+
+def _tabulate(series: TimeSeries, last_year: int, details: Mapping[str, np.ndarray]) -> Tables:
+    index, year = np.nonzero(series.values.T)
+    sources = {
+        "source": np.array(series.names)[index],
+        "year": series.years[year],
+        "observed": series.values[year, index],
+        "fitted": details["fitted"][year, index],
+    }
+    result = Tables({"sources": sources})
+    if (excess := (details["exploitation"] > 1) & (series.years < last_year)).any():
+        result.remarks.warn(
+            f"The catch exceeds the estimated biomass in {spans(series.years[excess])}."
+        )
+    return result

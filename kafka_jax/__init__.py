@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from kafka_jax.models.production.curves import Curve, register_curve
     from kafka_jax.models.production.operating import ProductionOperatingModel
     from kafka_jax.models.production.single import Production
+    from kafka_jax.models.separable.settings import Particle
     from kafka_jax.studies.simulation import simulate
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Fit",
     "InputError",
     "OperatingModel",
+    "Particle",
     "Production",
     "ProductionAverage",
     "ProductionOperatingModel",
@@ -51,6 +53,7 @@ _HOMES = {
     "models.production.curves": ("Curve", "register_curve"),
     "models.production.operating": ("ProductionOperatingModel",),
     "models.production.single": ("Production",),
+    "models.separable.settings": ("Particle",),
     "studies.simulation": ("simulate",),
 }
 

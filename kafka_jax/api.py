@@ -19,7 +19,9 @@ from kafka_jax.runtime import computing
 from kafka_jax.settings import suggestion, validated
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
 
 class Fit(Assessment):
@@ -34,6 +36,19 @@ class Fit(Assessment):
                 return posterior_tree(self, run)
         held = ", ".join(f"{run.model} by {run.method}" for run in self.runs)
         raise InputError(f"This fit has no such run. It has: {held}.")
+
+    def figure(self, name: str, cohort: int | None = None) -> "Figure":
+        """One of the report's figures, as a matplotlib object. "cohort" takes a cohort's number."""
+        from kafka_jax.report.figures import draw
+
+        return draw(self, name, cohort)
+
+    def check_likelihood(self, particles: int = 20_000) -> "pd.DataFrame":
+        """Each production model's sigma-point log likelihood, beside a particle filter's."""
+        from kafka_jax.diagnostics.likelihood import check_likelihood
+
+        with computing():
+            return check_likelihood(self, particles)
 
     def save(self, folder: str | Path) -> list[Path]:
         """Write the tables, settings, fit.nc and the report, in place of any earlier fit there.

@@ -4,16 +4,22 @@ They are long chains of tiny operations. On a CPU, XLA runs each operation as a 
 and the dispatch costs ten times the arithmetic. Marked as a "small call", a whole program
 becomes one native function instead. The options belong to our programs alone, so the user's
 other JAX code is compiled as before, and so is ours on any other device.
+The mark is not a documented part of XLA, so setting KAFKA_JAX_PLAIN=1 turns it off.
 """
 
+import math
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, wraps
 from inspect import signature
-from typing import Any, TypeVar
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
@@ -46,6 +52,10 @@ def _options() -> dict[str, Any]:
     return known
 
 
+def _is_wanted() -> bool:
+    return not os.environ.get("KAFKA_JAX_PLAIN")
+
+
 def _operations(jaxpr: Jaxpr) -> Iterator[str]:
     for equation in jaxpr.eqns:
         yield equation.primitive.name
@@ -53,40 +63,98 @@ def _operations(jaxpr: Jaxpr) -> Iterator[str]:
             yield from _operations(inner)
 
 
-def _as_one_function(function: Callable[..., _Out], static: Sequence[int]) -> Callable[..., _Out]:
-    inner = jax.jit(function, static_argnums=static)
+class _Packing(NamedTuple):
+    """How a pytree lies in one vector of float64, which holds our integers and keys exactly."""
+
+    structure: Any
+    kinds: tuple[tuple[tuple[int, ...], Any], ...]
+
+    def unpack(self, vector: Any) -> Any:
+        leaves, at = [], 0
+        for shape, kind in self.kinds:
+            size = math.prod(shape)
+            leaves.append(vector[at : at + size].reshape(shape).astype(kind))
+            at += size
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def _pack(tree: Any, xp: ModuleType) -> tuple[Any, _Packing]:
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [xp.asarray(leaf) for leaf in leaves]
+    vector = xp.concatenate([array.ravel() for array in arrays], dtype=float)
+    return vector, _Packing(structure, tuple((array.shape, array.dtype) for array in arrays))
+
+
+class _Sequence:
+    """One function, compiled for one shape of arguments, from one vector to one vector.
+
+    Passing a single vector is quicker than passing many small arrays. It is also what makes the
+    mark safe: XLA aborts on a marked call that has an unused or empty argument.
+    """
+
+    def __init__(self, function: Callable[..., Any], arguments: _Packing, small: bool) -> None:
+        @jax.jit
+        def on_vectors(vector: jax.Array) -> jax.Array:
+            packed: jax.Array
+            packed, self._results = _pack(function(arguments.unpack(vector)), jnp)
+            return packed
+
+        def marked(vector: jax.Array) -> jax.Array:
+            # A mark on a value lands on the call that made it.
+            result: jax.Array = set_xla_metadata(
+                on_vectors(vector), xla_cpu_small_call="true", inlineable="false"
+            )
+            return result
+
+        vector = jax.ShapeDtypeStruct(
+            (sum(math.prod(shape) for shape, _ in arguments.kinds),), float
+        )
+        names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+        if small and not any(
+            name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names
+        ):
+            # One native function cannot share a large operation among threads.
+            options = _options() | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+            with suppress(jax.errors.JaxRuntimeError):
+                self._program = jax.jit(marked).lower(vector).compile(options)
+                return
+        self._program = on_vectors.lower(vector).compile(_options())
+
+    def __call__(self, vector: np.ndarray) -> Any:
+        return self._results.unpack(np.asarray(self._program(vector)))
+
+
+def sequential(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """Compile a long loop of small steps. It takes and returns NumPy arrays."""
+    names = list(signature(function).parameters)
+    programs: dict[Any, _Sequence] = {}
+    locks: dict[Any, threading.Lock] = {}
 
     @wraps(function)
-    def whole(*arguments: Any) -> _Out:
-        if sum(map(jnp.size, jax.tree.leaves(arguments[0]))) > _SMALL:
-            return function(*arguments)
-        names = set(_operations(inner.trace(*arguments).jaxpr.jaxpr))
-        results, structure = jax.tree.flatten(inner(*arguments))
-        if not any(name.startswith(_LIBRARY_CALLS) or name.endswith("callback") for name in names):
-            # A mark on a value lands on the call that made it.
-            results[-1] = set_xla_metadata(
-                results[-1], xla_cpu_small_call="true", inlineable="false"
-            )
-        unflattened: _Out = structure.unflatten(results)
-        return unflattened
+    def call(*arguments: Any) -> _Out:
+        given = dict(zip(names, arguments, strict=True))
+        constants = {name: given.pop(name) for name in static}
+        vector, packing = _pack(given, np)
+        device = jax.default_device.value or jax.devices()[0]
+        key = device, packing, *constants.values()
+        # Threads that need the same program wait for one of them to compile it.
+        with locks.setdefault(key, threading.Lock()):
+            if key not in programs:
+                on_cpu = getattr(device, "platform", device) == "cpu"
+                small = on_cpu and len(_pack(arguments[0], np)[0]) <= _SMALL and _is_wanted()
+                programs[key] = _Sequence(lambda x: function(**x, **constants), packing, small)
+        result: _Out = programs[key](vector)
+        return result
 
-    return whole
+    return call
 
 
-def compiled(
-    function: Callable[..., _Out], static: Sequence[str] = (), sequential: bool = False
-) -> Callable[..., _Out]:
-    """`jax.jit` for a whole program, one that is not called from other traced code.
-
-    `sequential` says that it is a long loop of small steps, and so best as one native function.
-    """
-    positions = [list(signature(function).parameters).index(name) for name in static]
+def compiled(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`jax.jit` for a whole program, one that is not called from other traced code."""
 
     @cache
     def program() -> Callable[..., _Out]:
-        fused = sequential and jax.default_backend() == "cpu"
-        body = _as_one_function(function, positions) if fused else function
-        return jax.jit(body, static_argnums=positions, compiler_options=_options())
+        return jax.jit(function, static_argnames=static, compiler_options=_options())
 
     @wraps(function)
     def call(*arguments: Any) -> _Out:

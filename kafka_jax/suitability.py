@@ -6,10 +6,12 @@ from kafka_jax.errors import InputError
 _NEEDS = {
     "cohort": "catch_at_age and at least one index",
     "production": "catch and an index that is not split by age",
+    "particle": "abundance_at_age and catch_at_age",
 }
 _FAMILIES = {
     "cohort": "cohort, cohort-paper",
     "production": "production, schaefer, fox, pella-tomlinson, ricker, deriso-schnute",
+    "particle": "particle",
 }
 
 
@@ -18,6 +20,7 @@ def _families(stock: Stock) -> list[str]:
     has_index = not stock.indices.empty or bool(stock.indices_at_age)
     allowed = {
         "cohort": stock.catch_at_age is not None and has_index,
+        "particle": stock.catch_at_age is not None and stock.abundance_at_age is not None,
         "production": stock.catch is not None and not stock.indices.empty,
     }
     return [family for family, possible in allowed.items() if possible]

@@ -56,7 +56,7 @@ def test_msy_equals_a_search_over_the_dynamics(name, seed):
     points = reference_points(curve, given)
     np.testing.assert_allclose(points, [-top.fun, top.x, -top.fun / top.x], rtol=1e-5)
     if name in ("schaefer", "ricker", "deriso-schnute"):
-        assert points.fmsy == pytest.approx(given["r"] / 2)
+        assert points.fmsy == pytest.approx(float(given["r"]) / 2)
 
 
 def test_ricker_is_the_papers_formula():
@@ -80,7 +80,7 @@ def test_a_solved_bmsy_has_the_closed_forms_derivatives():
     curve = CURVES["pella-tomlinson"]
     solved, exact = jax.grad(lambda p: solve_bmsy(curve, p)), jax.grad(curve.bmsy)
     for name, slope in exact(params(curve)).items():
-        assert solved(params(curve))[name] == pytest.approx(slope, rel=1e-5, abs=1e-4)
+        assert float(solved(params(curve))[name]) == pytest.approx(float(slope), rel=1e-5, abs=1e-4)
 
 
 def test_a_curve_with_a_corner_gets_its_msy():

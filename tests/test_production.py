@@ -209,3 +209,9 @@ def test_real_stocks_agree_with_spict_and_jabba(shared_data, name):
     msy = parameter(fit, "msy", model="schaefer").estimate
     assert len(peers) == 2
     assert peers["MSY_low"].max() < msy < peers["MSY_high"].min()
+
+
+def test_a_particle_filter_confirms_the_sigma_point_likelihood():
+    table = kj.fit(albacore(), "deriso-schnute").check_likelihood()
+    assert table["particle_se"][0] < 0.03
+    assert table["particle"][0] == pytest.approx(table["sigma_point"][0], abs=0.1)

@@ -26,7 +26,7 @@ Model = Annotated[
     typer.Option(
         metavar="NAME|FILE.toml",
         help="cohort, cohort-paper, production, schaefer, fox, pella-tomlinson, ricker, "
-        "deriso-schnute, or a model file. Without it, the data choose.",
+        "deriso-schnute, particle, or a model file. Without it, the data choose.",
     ),
 ]
 Methods = Annotated[

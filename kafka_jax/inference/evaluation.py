@@ -4,7 +4,6 @@ Second derivatives and the estimates' slopes are central differences of these, g
 eight digits. Differentiating again would triple the time to compile, for no gain in speed.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import compiled
+from kafka_jax.compiling import sequential
 from kafka_jax.problem.target import Estimate, Target
 
 STEP = 1e-4
@@ -40,12 +39,12 @@ def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
     return (up - down).transpose(*range(1, up.ndim), 0) / (2 * STEP * spread)
 
 
-@partial(compiled, sequential=True)
+@sequential
 def gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
     return jax.lax.map(jax.value_and_grad(target.objective), points)
 
 
-@partial(compiled, sequential=True)
+@sequential
 def _report_block(target: Target, points: Points) -> Report:
     def report(at: Array) -> Report:
         return Report(target.estimates(at), target.details(at), target.log_likelihood(at))
@@ -57,8 +56,6 @@ def report_at(target: Target, points: Points, details: bool = True) -> Report:
     """Any number of points, in blocks of the one size that `around` gives."""
     count, length = points.shape
     size = 2 * length + 1
-    if count > size:
-        target = jax.device_put(target)
     reports = []
     for block in np.resize(points, (-(-count // size), size, length)):
         report = _report_block(target, block)

@@ -10,6 +10,7 @@ In each generation every individual breeds one child:
 - elitism: the child replaces its parent only if it is no worse, so the best is never lost.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from kafka_jax.remarks import Remarks, listing
 from kafka_jax.settings import Settings
 
 _GENERATIONS_A_CALL = 100
+_CALLS_IN_A_WHILE = 6
 _ALLOWED_GAIN = 0.1
 
 
@@ -110,10 +112,19 @@ def _evolve(
     return last, _has_gathered(last.scores, rates.tolerance)
 
 
+class History(NamedTuple):
+    """Genes are steps from the starting values. `recent` has the best genes of a while ago, and
+    of the `last` generation."""
+
+    last: Generation
+    gathered: bool
+    recent: tuple[np.ndarray, np.ndarray]
+
+
 def evolve(
-    target: Target, settings: GaSettings, seed: int, progress: Progress
-) -> tuple[Generation, bool]:
-    """The last generation, in steps from the starting values, and whether it has gathered."""
+    target: Target, settings: GaSettings, seed: int, progress: Progress, stall: float = -1.0
+) -> History:
+    """It also ends when the best score has lately improved by a share less than `stall`."""
     length = len(target.space.start)
     size = settings.population or int(np.clip(8 * length, 64, 512))
     genes = 2 * np.random.default_rng(seed).normal(size=(size, length))
@@ -125,17 +136,20 @@ def evolve(
     rates = Rates(settings.crossover, settings.mutation, settings.reach, settings.tolerance)
     on_device = jax.device_put(target)
     gathered: Array | bool = False
+    bests = deque([(np.inf, genes[0])], maxlen=_CALLS_IN_A_WHILE)
     while not gathered and (number := int(generation.number)) < settings.max_generations:
         until = min(number + _GENERATIONS_A_CALL, settings.max_generations)
         generation, gathered = _evolve(on_device, generation, rates, until, settings.tournament)
         progress(f"GA generation {int(generation.number)}", None)
-        if not np.isfinite(np.asarray(generation.scores)).any():
+        scores = np.asarray(generation.scores)
+        bests.append((float(scores.min()), np.asarray(generation.genes)[scores.argmin()]))
+        if np.isinf(scores.min()) or bests[0][0] - scores.min() < stall * abs(scores.min()):
             break
-    return generation, bool(gathered)
+    return History(generation, bool(gathered), (bests[0][1], bests[-1][1]))
 
 
 def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progress) -> Solution:
-    last, gathered = evolve(target, settings, seed, progress)
+    last, gathered, _ = evolve(target, settings, seed, progress)
     space, scores, population = target.space, np.asarray(last.scores), np.asarray(last.genes)
     genes = population[scores.argmin()]
     point = space.start + space.spread * genes

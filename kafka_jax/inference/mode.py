@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax.compiling import compiled
+from kafka_jax.compiling import sequential
 from kafka_jax.inference.laplace import Curvature, curvature, describe, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
 from kafka_jax.settings import Settings
@@ -40,21 +40,25 @@ def descend(target: Target, offset: Array, max_steps: Array | int) -> Minimum:
     return found._replace(point=start + spread * found.point)
 
 
-_descend = compiled(descend, sequential=True)
+descend_compiled = sequential(descend)
+
+
+def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
+    """The first start is the model's own guess, and the others are scattered around it."""
+    offsets = np.random.default_rng(seed).normal(size=(settings.starts, len(space.start)))
+    offsets[0] = 0.0
+    return offsets
 
 
 def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
-    """The first start is the model's own guess, and the others are scattered around it."""
-    offsets = np.random.default_rng(seed).normal(size=(settings.starts, len(target.space.start)))
-    offsets[0] = 0.0
-    on_device = jax.device_put(target)
-    found = jax.device_get([_descend(on_device, row, settings.max_steps) for row in offsets])
+    offsets = start_offsets(target.space, settings, seed)
+    found = [descend_compiled(target, row, settings.max_steps) for row in offsets]
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]
-    best = curvature(on_device, winner.point)
+    best = curvature(target, winner.point)
     cut_short = winner.steps >= settings.max_steps
     if not cut_short:
-        best = _polish(on_device, best)
+        best = _polish(target, best)
     failures = verdict(target.space, best, _ALLOWED_GAIN, cut_short)
     return Mode(best, values, int(winner.steps), failures)
 

@@ -15,7 +15,7 @@ from numpyro.infer import NUTS
 from pydantic import Field
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import compiled
+from kafka_jax.compiling import sequential
 from kafka_jax.inference import bayes
 from kafka_jax.inference.evaluation import Report, report_at
 from kafka_jax.inference.laplace import Curvature, shifted
@@ -73,12 +73,12 @@ def _kernel(
     return kernel, kernel.init(key, tuning.warmup, position, (), {})
 
 
-@partial(compiled, static=["tuning"])
+@partial(sequential, static=["tuning"])
 def _begin(target: Target, frame: _Frame, position: Array, key: Array, tuning: _Tuning) -> Any:
     return _kernel(target, frame, position, key, tuning)[1]
 
 
-@partial(compiled, static=["tuning"], sequential=True)
+@partial(sequential, static=["tuning"])
 def _advance(
     target: Target, frame: _Frame, state: Any, tuning: _Tuning
 ) -> tuple[Any, dict[str, Array]]:
@@ -115,17 +115,14 @@ def _sample(
 ) -> dict[str, np.ndarray]:
     """What the chains recorded after warm-up, shaped (chains, draws, ...)."""
     tuning = _Tuning(settings.warmup, settings.max_tree_depth)
-    target, frame = jax.device_put((target, frame))
     positions = np.random.default_rng(seed).normal(size=(settings.chains, len(frame.centre)))
+    keys = np.random.SeedSequence(seed).generate_state(2 * settings.chains).reshape(-1, 2)
     states = []
-    for position, key in zip(
-        positions, jax.random.split(jax.random.PRNGKey(seed), settings.chains), strict=True
-    ):
+    for position, key in zip(positions, keys, strict=True):
         state = _begin(target, frame, position, key, tuning)
         if not np.isfinite(state.potential_energy):
             state = _begin(target, frame, 0 * position, key, tuning)
-        # Strongly typed, as the blocks return it, so that they are compiled once.
-        states.append(jax.device_get(state))
+        states.append(state)
 
     blocks: list[Any] = []
     draws = settings.draws or _USUAL_DRAWS
@@ -134,7 +131,7 @@ def _sample(
         while (done := len(blocks) * _BLOCK) < total:
             progress("NUTS warm-up" if done < settings.warmup else "NUTS draws", done / total)
             advanced = in_threads(lambda state: _advance(target, frame, state, tuning), states)
-            states = jax.device_get([state for state, _ in advanced])
+            states = [state for state, _ in advanced]
             blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *(r for _, r in advanced)))
         records = {
             name: np.concatenate([block[name] for block in blocks], 1)[:, settings.warmup : total]

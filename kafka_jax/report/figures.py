@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from kafka_jax.report import cohort_figures, engine_figures, production_figures
+from kafka_jax.errors import InputError
+from kafka_jax.report import cohort_figures, engine_figures, particle_figures, production_figures
+from kafka_jax.report.drawing import style
 from kafka_jax.results.assessment import Assessment
+from kafka_jax.settings import suggestion
 
 
 class Plate(NamedTuple):
@@ -51,6 +54,27 @@ _PLATES = (
         "fitted to them.",
     ),
     Plate(
+        "observed",
+        "cohorts",
+        particle_figures.observed,
+        "Data, by cohort",
+        "Cohort 1 is the oldest age in the first year.",
+    ),
+    Plate(
+        "stage_one",
+        "cohorts",
+        particle_figures.stage_one,
+        "Stage one",
+        "The separable model. Each cohort starts from its first observed abundance.",
+    ),
+    Plate(
+        "errors",
+        "cohorts",
+        particle_figures.errors,
+        "Error densities",
+        "Kernel densities of stage one's residuals. The ticks are the process residuals.",
+    ),
+    Plate(
         "methods",
         "comparison",
         engine_figures.methods,
@@ -87,3 +111,18 @@ def plates(assessment: Assessment) -> list[Plate]:
     held = {name for name, table in assessment.tables.items() if len(table)}
     held |= set(assessment.states["quantity"])
     return [plate for plate in _PLATES if plate.needs in held]
+
+
+def draw(assessment: Assessment, name: str, cohort: int | None = None) -> Figure:
+    by_name = {plate.name: plate.draw for plate in plates(assessment)}
+    by_cohort = ["cohort"] * ("cohorts" in assessment.tables)
+    if name not in [*by_name, *by_cohort]:
+        raise InputError(
+            f"This fit has no figure '{name}'. {suggestion(name, [*by_name, *by_cohort])}"
+        )
+    if (name == "cohort") != (cohort is not None):
+        raise InputError('A cohort\'s number goes with the figure "cohort", and with no other.')
+    with style():
+        if cohort is not None:
+            return particle_figures.cohort(assessment, cohort)
+        return by_name[name](assessment)

@@ -32,7 +32,9 @@ def headlines(assessment: Assessment) -> list[Headline]:
     """Of the main run: each series in its last year, and the chief parameters."""
     run = assessment.runs[0]
     lines = []
-    for name in _OF_COHORTS if "at_age" in assessment.tables else _OF_PRODUCTION:
+    for name in (
+        _OF_COHORTS if "abundance" in set(assessment.states["quantity"]) else _OF_PRODUCTION
+    ):
         for row in rows_of(assessment.states, run, quantity=name).tail(1).to_dict("records"):
             interval = _interval(row["lower"], row["upper"])
             lines.append(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from kafka_jax.data import Stock
 from kafka_jax.remarks import Remarks
+from kafka_jax.results.setup import Setup
 
 FORMAT_VERSION = 1
 AVERAGE = "average"
@@ -31,7 +32,10 @@ class Run:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Assessment:
-    """`model_file` is the text that repeats the run. The first run is the main result."""
+    """`model_file` is the text that repeats the run. The first run is the main result.
+
+    `setup` is that text as objects, which only a fresh fit has: it may hold the user's own curve.
+    """
 
     stock: Stock
     model: str
@@ -41,6 +45,7 @@ class Assessment:
     tables: Mapping[str, pd.DataFrame]
     remarks: Remarks
     versions: Mapping[str, str]
+    setup: Setup | None = None
 
     @property
     def states(self) -> pd.DataFrame:

@@ -72,15 +72,15 @@ def label(
         "parameters": parameter_columns(problem, solution),
         **own,
     }
+    arrays = run_arrays(problem, solution, seed)
+    return with_run(Run(name, method, solution.failures, solution.statistics, arrays), tables)
+
+
+def with_run(run: Run, tables: Mapping[str, Columns | pd.DataFrame]) -> Outcome:
+    """Each table gets the run's model and method as its first columns."""
+    labels = {"model": run.model, "method": run.method}
     return Outcome(
-        Run(
-            name,
-            method,
-            solution.failures,
-            solution.statistics,
-            run_arrays(problem, solution, seed),
-        ),
-        {key: pd.DataFrame({"model": name, "method": method, **t}) for key, t in tables.items()},
+        run, {name: pd.DataFrame(labels | dict(t.items())) for name, t in tables.items()}
     )
 
 

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
-from typing import NamedTuple
 
 import pandas as pd
 
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.inference.engines import Method, check_method, solve
-from kafka_jax.inference.solution import Solution
+from kafka_jax.inference.engines import Method
+from kafka_jax.models.separable.settings import Particle
 from kafka_jax.problem.model import Ensemble, Model, Problem, SingleModel
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks
@@ -20,12 +19,11 @@ from kafka_jax.results import weighting
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
 from kafka_jax.results.averaging import average
 from kafka_jax.results.comparison import compare_methods
-from kafka_jax.results.labelling import Outcome, label
-from kafka_jax.results.setup import RunSettings, Setup
+from kafka_jax.results.job import Job
+from kafka_jax.results.labelling import Outcome
+from kafka_jax.results.setup import Setup
+from kafka_jax.results.smoothing import run_particle
 from kafka_jax.runtime import in_threads
-
-# The posterior, where there is one, is the main result.
-_PRECEDENCE = ("nuts", "map", "ga")
 
 
 @cache
@@ -34,41 +32,13 @@ def library_versions() -> Mapping[str, str]:
     return {"python": python_version(), **{name: version(name) for name in names}}
 
 
-class _Job(NamedTuple):
-    stock: Stock
-    settings: RunSettings
-    progress: Progress
-    remarks: Remarks
-
-    def methods(self, problems: Sequence[Problem]) -> list[Method]:
-        default: Method = "map" if problems[0].target.equations.is_smooth else "ga"
-        methods = sorted(set(self.settings.method or [default]), key=_PRECEDENCE.index)
-        for problem in problems:
-            self.remarks.extend(problem.remarks)
-            for method in methods:
-                check_method(problem.target, method)
-        return methods
-
-    def solve(self, problem: Problem, method: Method) -> Solution:
-        name = problem.resolved.name
-
-        def progress(stage: str, done: float | None) -> None:
-            self.progress(f"{name}: {stage}", done)
-
-        progress(f"fitting by {method}", None)
-        return solve(problem.target, method, self.settings, self.settings.seed, progress)
-
-    def outcome(self, problem: Problem, method: Method, solution: Solution) -> Outcome:
-        own = problem.tabulate(solution.at_point.details)
-        self.remarks.extend(solution.remarks)
-        self.remarks.extend(own.remarks)
-        return label(problem, method, solution, own.tables, self.settings.seed)
-
-
 def assess(stock: Stock, setup: Setup, progress: Progress) -> Assessment:
-    job = _Job(stock, setup.run, progress, Remarks(list(stock.notes), list(stock.warnings)))
+    job = Job(stock, setup.run, progress, Remarks(list(stock.notes), list(stock.warnings)))
     model = setup.model
-    if isinstance(model, Ensemble):
+    resolved: Model
+    if isinstance(model, Particle):
+        outcomes, resolved = run_particle(job, model)
+    elif isinstance(model, Ensemble):
         outcomes, resolved = _run_ensemble(job, model)
     else:
         assert isinstance(model, SingleModel)
@@ -83,13 +53,21 @@ def assess(stock: Stock, setup: Setup, progress: Progress) -> Assessment:
     methods = list(dict.fromkeys(run.method for run in runs))
     if len(methods) > 1:
         tables["comparison"] = compare_methods(runs, tables["states"], tables["parameters"])
-    text = Setup(resolved, setup.run.model_copy(update={"method": methods})).to_toml()
+    used = Setup(resolved, setup.run.model_copy(update={"method": methods}))
     return Assessment(
-        stock, model.name, text, setup.run.seed, runs, tables, job.remarks, library_versions()
+        stock,
+        model.name,
+        used.to_toml(),
+        used.run.seed,
+        runs,
+        tables,
+        job.remarks,
+        library_versions(),
+        used,
     )
 
 
-def _run_single(job: _Job, model: SingleModel) -> tuple[list[Outcome], Model]:
+def _run_single(job: Job, model: SingleModel) -> tuple[list[Outcome], Model]:
     problem = model.prepare(job.stock)
     outcomes = []
     for method in job.methods([problem]):
@@ -101,7 +79,7 @@ def _run_single(job: _Job, model: SingleModel) -> tuple[list[Outcome], Model]:
     return outcomes, problem.resolved
 
 
-def _run_ensemble(job: _Job, model: Ensemble) -> tuple[list[Outcome], Model]:
+def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
     problems = [member.prepare(job.stock) for member in model.members()]
     methods = job.methods(problems)
     if model.weighting in ("waic", "loo") and methods != ["nuts"]:
@@ -118,7 +96,7 @@ def _run_ensemble(job: _Job, model: Ensemble) -> tuple[list[Outcome], Model]:
 
 
 def _weighted(
-    job: _Job,
+    job: Job,
     model: Ensemble,
     method: Method,
     problems: Sequence[Problem],

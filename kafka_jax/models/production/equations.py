@@ -5,6 +5,7 @@ log under lognormal noise, and itself under the paper's additive noise.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Observations, Pooled, pool_sources
+from kafka_jax.filters.particle import particle_filter
 from kafka_jax.filters.sigma_point import (
     Moments,
     SigmaFiltered,
@@ -23,7 +25,7 @@ from kafka_jax.filters.sigma_point import (
 )
 from kafka_jax.models.production.curves import Dynamics
 from kafka_jax.models.production.equilibrium import reference_points
-from kafka_jax.problem.space import Params
+from kafka_jax.problem.space import Params, normal_density
 from kafka_jax.problem.target import Equations, Estimate
 
 COLLAPSED = 0.002
@@ -118,6 +120,28 @@ class ProductionEquations(Equations[ProductionData]):
 
     def log_likelihood(self, params: Params, data: ProductionData) -> Float[Array, " years"]:
         return self.filter(params, data).log_likelihood
+
+    def particle_log_likelihood(
+        self, params: Params, data: ProductionData, count: int, key: Array
+    ) -> Array:
+        """The same likelihood by a bootstrap particle filter."""
+        system, pooled = self.system(params, data), self.pooled(params, data)
+        each = partial(jax.vmap, in_axes=(0, None))
+
+        def move(key: Array, before: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
+            is_first, last_inputs, inputs, means, variance, seen = year
+            centre = jnp.where(
+                is_first, system.initial.mean, each(system.step)(before, last_inputs)
+            )
+            spread = jnp.diag(jnp.where(is_first, system.initial.covariance, system.noise))
+            states = centre + jnp.sqrt(spread) * jax.random.normal(key, before.shape)
+            fit = normal_density(means, each(system.observe)(states, inputs), jnp.sqrt(variance))
+            return states, jnp.sum(seen * fit, axis=1)
+
+        inputs = system.inputs
+        years = (jnp.arange(len(inputs)) == 0, jnp.roll(inputs, 1, axis=0), inputs, *pooled[:3])
+        cloud = particle_filter(key, jnp.tile(system.initial.mean, (count, 1)), move, years)
+        return jnp.sum(cloud.log_likelihood + pooled.log_likelihood)
 
     def estimates(self, params: Params, data: ProductionData) -> dict[str, Estimate]:
         smoothed = sigma_point_smoother(self.filter(params, data))

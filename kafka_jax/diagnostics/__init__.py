@@ -1,0 +1,1 @@
+"""Evidence on whether a fit can be trusted."""

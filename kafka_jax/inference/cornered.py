@@ -1,0 +1,61 @@
+"""Optima of a loss that has corners and active bounds, where Laplace's verdict does not apply."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kafka_jax.inference.evaluation import around, gradients_at
+from kafka_jax.inference.genetic import GaSettings, evolve
+from kafka_jax.inference.mode import MapSettings, descend_compiled, start_offsets
+from kafka_jax.problem.target import Target
+from kafka_jax.progress import Progress
+from kafka_jax.remarks import listing
+from kafka_jax.runtime import in_threads
+
+_STILL_FALLING = 1e-3
+
+
+class Optimum(NamedTuple):
+    point: np.ndarray
+    value: float
+    failures: list[str]
+
+
+def _value(target: Target, point: np.ndarray) -> float:
+    return float(gradients_at(target, around(point, target.space.spread))[0][0])
+
+
+def _judged(target: Target, before: np.ndarray, point: np.ndarray, remedy: str) -> Optimum:
+    """It has converged if the last stretch of the search, from `before`, gained next to nothing."""
+    value, space = _value(target, point), target.space
+    if not np.isfinite(value):
+        return Optimum(point, np.inf, ["The loss is not finite. Check the fixed parameters."])
+    if _value(target, before) - value <= _STILL_FALLING * max(value, 1.0):
+        return Optimum(point, value, [])
+    moved = np.abs(space.natural(point, np) - space.natural(before, np)) / space.width
+    names = listing(np.array(space.names)[np.argsort(-moved)[:3]])
+    return Optimum(point, value, [f"The loss was still falling, most by {names}. {remedy}"])
+
+
+def by_softening(
+    softened: Sequence[Target], sharp: Target, settings: MapSettings, seed: int
+) -> list[Optimum]:
+    """L-BFGS through ever less rounded forms of the loss. Each start's optimum, best first."""
+    space = sharp.space
+
+    def search(offset: np.ndarray) -> Optimum:
+        point = space.start + space.spread * offset
+        for target in [*softened, softened[-1]]:
+            before, offset = point, (point - space.start) / space.spread
+            point = np.asarray(descend_compiled(target, offset, settings.max_steps).point)
+        return _judged(sharp, before, point, "Raise max_steps under [map].")
+
+    return sorted(in_threads(search, start_offsets(space, settings, seed)), key=lambda o: o.value)
+
+
+def by_evolution(target: Target, settings: GaSettings, seed: int, progress: Progress) -> Optimum:
+    history = evolve(target, settings, seed, progress, stall=_STILL_FALLING / 10)
+    before, point = (target.space.start + target.space.spread * genes for genes in history.recent)
+    before = point if history.gathered else before
+    return _judged(target, before, point, "Raise max_generations under [ga].")

@@ -1,0 +1,1 @@
+"""Particle estimation of cohorts with empirical error densities (Shevchenko 2023)."""

@@ -1,0 +1,185 @@
+"""Stage two: each cohort as a hidden Markov model (5), whose errors are stage one's residuals.
+
+The filters work on log abundance less its stage-one value. Cohort 1 is the oldest age in the
+first year, and arrays here are by cohort and age.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax.arrays import AnyArray
+from kafka_jax.compiling import compiled
+from kafka_jax.filters.additive import Errors, Steps, filter_particles, smooth, solve_on_grid
+from kafka_jax.filters.kernel_density import Densities, Sample, silverman, tabulate
+from kafka_jax.filters.particle import Cloud, effective_size
+from kafka_jax.filters.summaries import Summary, summarise
+from kafka_jax.models.separable.settings import Particle, StageOne
+
+FEWEST_FOR_AN_AGE = 5
+_MOST_CELLS = 2**17
+
+
+class Cohorts(NamedTuple):
+    """NaN marks a cell with no value. `noise` and `error` are the residuals ω and ν of (4).
+    `kept` cells have an estimate, and those `ahead` of the data are predictions."""
+
+    years: np.ndarray
+    observed: np.ndarray
+    deterministic: np.ndarray
+    observed_catch: np.ndarray
+    deterministic_catch: np.ndarray
+    noise: np.ndarray
+    error: np.ndarray
+    kept: np.ndarray
+    ahead: np.ndarray
+    steps: Steps
+
+
+class Estimates(NamedTuple):
+    """Summaries are of the deviation from stage one. The sizes are effective sample sizes."""
+
+    filtered: Summary
+    smoothed: Summary
+    filtered_size: AnyArray
+    smoothed_size: AnyArray
+    log_likelihood: AnyArray
+
+
+def follow_cohorts(one: StageOne, fitted: Mapping[str, np.ndarray], by_age: bool) -> Cohorts:
+    data, count, ages = one.target.data, len(one.years), len(one.ages)
+    year = np.arange(count + ages - 1)[:, None] - (ages - 1) + np.arange(ages)
+
+    def along(table: np.ndarray, known: np.ndarray | bool = True, earlier: int = 0) -> np.ndarray:
+        rows = year - earlier
+        cells = np.where(known, table, np.nan)[rows.clip(0, count - 1), np.arange(ages)]
+        return np.where((rows >= 0) & (rows < count), cells, np.nan)
+
+    def before(cells: np.ndarray) -> np.ndarray:
+        return np.pad(cells, ((0, 0), (1, 0)), constant_values=np.nan)[:, :-1]
+
+    observed = along(data.log_abundance, data.has_abundance)
+    observed_catch = along(data.log_catch, data.has_catch)
+    deterministic = along(fitted["log_abundance"], data.begun)
+    log_survival, log_caught = along(fitted["log_survival"]), along(fitted["log_caught"])
+    ahead = year >= count
+    # Predictions go on with the cohort's last survival. A plus group's would need other cohorts.
+    for age in range(1, ages - one.plus_group):
+        rows = ahead[:, age]
+        log_survival[rows, age] = log_survival[rows, age - 1]
+        deterministic[rows, age] = deterministic[rows, age - 1] + log_survival[rows, age - 1]
+    kept = np.isfinite(deterministic)
+
+    staying = np.zeros_like(observed)
+    if one.plus_group:
+        counted = np.where(data.has_abundance, data.log_abundance, fitted["log_abundance"])
+        last_year = along(counted + fitted["log_survival"], data.begun, earlier=1)
+        staying[:, -1] = np.nan_to_num(np.exp(last_year[:, -1]))
+    moves = kept & np.isfinite(before(deterministic))
+    mixed = moves & (np.arange(ages) == ages - 1) & one.plus_group
+    seen = kept & np.isfinite(observed_catch)
+    groups = np.broadcast_to(np.arange(ages, dtype=np.int32) * by_age, kept.shape)
+    steps = Steps(
+        moves,
+        share=np.where(mixed, np.exp(before(deterministic + log_survival) - deterministic), 1.0),
+        inflow=np.where(mixed, staying / np.exp(deterministic), 0.0),
+        values=np.where(seen, observed_catch - log_caught - deterministic, 0.0),
+        observed=seen,
+        noise_group=groups,
+        error_group=groups,
+    )
+    return Cohorts(
+        one.years[0] + year,
+        observed,
+        deterministic,
+        observed_catch,
+        deterministic + log_caught,
+        noise=observed - np.log(np.exp(before(observed + log_survival)) + staying),
+        error=observed_catch - observed - log_caught,
+        kept=kept,
+        ahead=ahead & kept,
+        steps=steps,
+    )
+
+
+def error_densities(cohorts: Cohorts, by_age: bool, bandwidth: float) -> Errors:
+    """An age with too few residuals of its own takes the pooled ones."""
+
+    def densities(residuals: np.ndarray) -> Densities:
+        pooled = residuals[np.isfinite(residuals)]
+        groups = [column[np.isfinite(column)] for column in residuals.T] if by_age else [pooled]
+        samples = []
+        for own in groups:
+            values = own if len(own) >= FEWEST_FOR_AN_AGE else pooled
+            weights = np.ones_like(values)
+            samples.append(Sample(values, weights, bandwidth * silverman(values, weights)))
+        return tabulate(samples)
+
+    return Errors(densities(cohorts.noise), densities(cohorts.error))
+
+
+def _estimates(cloud: Cloud, smoothed: Array, steps: Steps, width: Array | float) -> Estimates:
+    def by_age(weights: Array) -> Summary:
+        def one(age: tuple[Array, Array, Array]) -> Summary:
+            shapes = jax.eval_shape(summarise, *age[1:], width)
+            blank = jax.tree.map(lambda shape: jax.numpy.zeros(shape.shape), shapes)
+            return jax.lax.cond(age[0], lambda: summarise(*age[1:], width), lambda: blank)
+
+        return jax.lax.map(one, (steps.moves, cloud.points, weights))
+
+    sizes = effective_size(cloud.weights), effective_size(smoothed)
+    return Estimates(by_age(cloud.weights), by_age(smoothed), *sizes, cloud.log_likelihood)
+
+
+@partial(compiled, static=["count", "guided", "cells"])
+def _by_particles(
+    steps: Steps, errors: Errors, seed: Array, count: int, guided: bool, cells: int | None
+) -> Estimates:
+    def cohort(row: tuple[Array, Steps]) -> Estimates:
+        cloud = filter_particles(*row, errors, count, guided)
+        return _estimates(cloud, smooth(cloud, row[1], errors.noise, cells), row[1], 1e-9)
+
+    return jax.lax.map(cohort, (jax.random.split(jax.random.key(seed), len(steps.moves)), steps))
+
+
+@partial(compiled, static=["cells"])
+def _by_grid(
+    steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
+) -> Estimates:
+    def cohort(own: Steps) -> Estimates:
+        return _estimates(*solve_on_grid(own, errors, below_zero, spacing, cells), own, spacing)
+
+    return jax.lax.map(cohort, steps)
+
+
+def grid_for(steps: Steps, errors: Errors) -> tuple[int, float, int]:
+    """Cells below zero, spacing and cells, for a grid that holds every observed path and jump."""
+    noise, error = errors
+    finest = min(noise.bandwidth.min(), error.bandwidth.min())
+    slack = 10 * (noise.bandwidth.max() * np.sqrt(steps.moves.shape[-1]) + error.bandwidth.max())
+    ahead = 0.1 * steps.moves.shape[-1]
+    lowest = min(steps.values.min() - error.centres.max(), 0) + min(noise.centres.min(), 0) - slack
+    highest = max(steps.values.max() - error.centres.min(), 0) + max(noise.centres.max(), 0) + slack
+    lowest, highest = lowest - ahead, highest + ahead
+    cells = min(2 ** int(np.ceil(np.log2(2 * (highest - lowest) / finest))), _MOST_CELLS)
+    spacing = float((highest - lowest) / cells)
+    return int(-lowest / spacing), spacing, cells
+
+
+def estimate(steps: Steps, errors: Errors, model: Particle, seed: int) -> Estimates:
+    """Filter, smooth and predict every cohort, in one compiled call."""
+    if model.filter == "grid":
+        found = _by_grid(steps, errors, *grid_for(steps, errors))
+    else:
+        # Finer bins for more particles, so that binning stays below the sampling error.
+        cells = int(np.clip(2 ** np.round(np.log2(model.particles / 2)), 512, 16384))
+        bins = cells if model.smoother == "fast" else None
+        found = _by_particles(
+            steps, errors, seed, model.particles, model.proposal == "guided", bins
+        )
+    on_host: Estimates = jax.device_get(found)
+    return on_host

@@ -1,0 +1,135 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+from kafka_jax.filters import kalman
+from kafka_jax.filters.additive import Errors, Steps, filter_particles, smooth, solve_on_grid
+from kafka_jax.filters.kernel_density import Sample, silverman, tabulate
+from kafka_jax.filters.particle import effective_size, systematic
+from kafka_jax.filters.summaries import summarise
+
+pytestmark = pytest.mark.usefixtures("x64")
+TIMES = 8
+
+
+def density(values, bandwidth):
+    return tabulate([Sample(np.array(values, dtype=float), np.ones(len(values)), bandwidth)])
+
+
+def walk(values, observed=None, inflow=0.0):
+    observed = np.ones(TIMES, bool) if observed is None else observed
+    groups, last = np.zeros(TIMES, np.int32), np.arange(TIMES) == TIMES - 1
+    return Steps(
+        np.arange(TIMES) > 0, 1 - inflow * last, inflow * last, values, observed, groups, groups
+    )
+
+
+@jax.jit(static_argnums=(2, 3, 4))
+def by_particles(steps, errors, count, guided=True, cells=1024):
+    def one(key):
+        cloud = filter_particles(key, steps, errors, count, guided)
+        return cloud, smooth(cloud, steps, errors.noise, cells)
+
+    return jax.lax.map(one, jax.random.split(jax.random.key(count), 12))
+
+
+def on_grid(steps, errors):
+    return jax.jit(solve_on_grid, static_argnums=4)(steps, errors, 4096, 0.002, 8192)
+
+
+def moments(points, weights):
+    mean = np.sum(weights * points, axis=-1)
+    return mean, np.sum(weights * points**2, axis=-1) - mean**2
+
+
+def test_gaussian_errors_give_the_kalman_smoother():
+    values, observed = np.random.default_rng(0).normal(0, 0.4, TIMES), np.arange(TIMES) != 3
+    steps, errors = walk(values, observed), Errors(density([0.1], 0.2), density([0], 0.3))
+    ones = np.ones(TIMES - 1)
+    dynamics = kalman.Dynamics(0.0, 1e-18, ones, 0.1 * ones, 0.04 * ones)
+    seen = kalman.Observations(values[:, None], np.ones(1), np.array([0.09]), observed[:, None])
+    filtered = kalman.kalman_filter(dynamics, seen)
+    exact = [filtered.corrected, kalman.kalman_smoother(dynamics, filtered)]
+
+    cloud, smoothed = on_grid(steps, errors)
+    np.testing.assert_allclose(
+        [moments(cloud.points, w) for w in (cloud.weights, smoothed)], exact, atol=1e-4
+    )
+    np.testing.assert_allclose(cloud.log_likelihood, filtered.log_likelihood, atol=1e-4)
+    cloud, smoothed = by_particles(steps, errors, 20_000)
+    found = np.mean([moments(cloud.points, w) for w in (cloud.weights, smoothed)], axis=2)
+    np.testing.assert_allclose(found, exact, atol=3e-3)
+    np.testing.assert_allclose(
+        cloud.log_likelihood.mean(axis=0), filtered.log_likelihood, atol=0.01
+    )
+
+
+def lumpy(inflow=0.0):
+    """Skewed errors with a far tail, which the last observation needs."""
+    rng = np.random.default_rng(1)
+    noise = density([*rng.gamma(2, 0.05, 97) - 0.1, 2.0, 2.6, 3.3], 0.03)
+    values = np.append(rng.normal(0, 0.1, TIMES - 1), 2.5)
+    return walk(values, inflow=inflow), Errors(noise, density(rng.normal(0, 0.2, 100), 0.08))
+
+
+@pytest.mark.parametrize(("guided", "inflow"), [(True, 0.0), (False, 0.0), (True, 0.6)])
+def test_particles_converge_to_the_grid_as_one_over_root_n(guided, inflow):
+    steps, errors = lumpy(inflow)
+    exact, exact_smoothed = on_grid(steps, errors)
+    gaps = []
+    for count in (1000, 16_000):
+        cloud, smoothed = by_particles(steps, errors, count, guided)
+        gap = moments(cloud.points, smoothed)[0] - moments(exact.points, exact_smoothed)[0]
+        gaps.append(np.sqrt(np.mean(gap**2)))
+    assert 2.3 < gaps[0] / gaps[1] < 7
+    assert cloud.log_likelihood.sum(1).mean() == pytest.approx(
+        float(exact.log_likelihood.sum()), abs=0.1
+    )
+
+
+def test_the_guided_proposal_finds_the_far_tail():
+    blind, guided = (by_particles(*lumpy(), 1000, g)[0].weights[:, -1] for g in (False, True))
+    assert effective_size(guided).mean() > 20 * effective_size(blind).mean()
+
+
+def test_the_fast_smoother_equals_the_papers_sums_over_pairs():
+    fast, by_pairs = (by_particles(*lumpy(), 1000, True, cells)[1] for cells in (1024, None))
+    assert np.abs(fast - by_pairs).sum(axis=-1).max() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_systematic_resampling_equals_a_search(seed):
+    rng = np.random.default_rng(seed)
+    weights, offset = rng.dirichlet(np.full(50, 0.1)), rng.uniform()
+    expected = np.searchsorted(np.cumsum(weights), (offset + np.arange(50)) / 50)
+    np.testing.assert_array_equal(systematic(offset, weights), expected)
+
+
+def test_a_weighted_kernel_density_equals_scipys():
+    rng = np.random.default_rng(0)
+    values, weights = np.append(rng.normal(size=60), 30), rng.uniform(size=61)
+    theirs = stats.gaussian_kde(values, 0.1, weights)
+    ours = tabulate([Sample(values, weights, np.sqrt(theirs.covariance[0, 0]))])
+    points = np.linspace(-10, 40, 500)
+    np.testing.assert_allclose(np.exp(ours.log_density(0, points)), theirs(points), 1e-3, 1e-12)
+    assert ours.below(0, np.array(0.5)) == pytest.approx(
+        theirs.integrate_box_1d(-50, 0.5), abs=1e-5
+    )
+    assert ours.log_density(0, np.array(-60.0)) == pytest.approx(theirs.logpdf(-60.0)[0], rel=1e-3)
+
+
+def test_silvermans_bandwidth():
+    values = np.random.default_rng(0).standard_t(3, 200)
+    rule = 0.9 * min(values.std(ddof=1), stats.iqr(values) / 1.34) * 200**-0.2
+    assert silverman(values, np.ones(200)) == pytest.approx(rule)
+    assert silverman(np.full(9, 0.3), np.ones(9)) > 0
+    assert silverman(np.append(np.zeros(20), 1), np.ones(21)) > 0.1
+
+
+def test_summaries_of_weighted_points():
+    points = np.linspace(-6, 12, 20_001)
+    weights = stats.norm.pdf(points, 2, 0.5) / stats.norm.pdf(points, 2, 0.5).sum()
+    found = summarise(points, weights)
+    np.testing.assert_allclose(found[:4], [2, 2 - 0.98, 2 + 0.98, 0.5 * 0.6745], atol=1e-3)
+    assert found.mass.argmax() == 30

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kafka_jax.data import Stock
+from kafka_jax.data.reading import read_indices
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, json_bytes, write_folder
 from kafka_jax.models.production.curves import Curve
@@ -13,6 +14,8 @@ from kafka_jax.models.production.single import Production
 from kafka_jax.problem.model import Model
 from kafka_jax.progress import progress_display
 from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.restoring import setup_of
+from kafka_jax.results.review_settings import AdviceSettings, DiagnosticsSettings
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import ModelFile, RunSettings, Setup, find_model
 from kafka_jax.runtime import computing
@@ -37,11 +40,52 @@ class Fit(Assessment):
         held = ", ".join(f"{run.model} by {run.method}" for run in self.runs)
         raise InputError(f"This fit has no such run. It has: {held}.")
 
-    def figure(self, name: str, cohort: int | None = None) -> "Figure":
+    def diagnose(self, *parts: str, progress: bool | None = None, **settings: Any) -> "Fit":
+        """This fit with diagnostics added to its tables, and their verdicts in "checklist".
+
+        Parts: residuals, retrospective, hindcast, leave_one_out, starts, profiles, terminal and
+        posterior; all by default. Settings are those of [diagnostics], such as `peels=3`.
+        """
+        from kafka_jax.diagnostics.checklist import diagnose
+
+        earlier = setup_of(self).run.diagnostics or DiagnosticsSettings()
+        given = earlier.model_dump(exclude={"parts"} if "checklist" in self.tables else None)
+        chosen = validated(
+            DiagnosticsSettings, given | settings | ({"parts": parts} if parts else {}), "diagnose"
+        )
+        with computing(), progress_display(progress) as display:
+            return Fit(**vars(diagnose(self, chosen, display)))
+
+    def advise(self, **settings: Any) -> "Fit":
+        """This fit with a catch limit, a forecast and a decision table added to its tables.
+
+        Settings are those of [advice], such as `rule="ramp"`. With none, the model file's apply.
+        """
+        from kafka_jax.advice.advising import advise
+
+        chosen = None if settings else setup_of(self).run.advice
+        with computing():
+            return Fit(
+                **vars(advise(self, chosen or validated(AdviceSettings, settings, "advise")))
+            )
+
+    def update(self, indices: "str | Path | pd.DataFrame") -> "Fit":
+        """This fit with its advice corrected by new index values, in its table "update".
+
+        `indices` is a file, or a table with a column for each index. There is no refit, and each
+        update starts from the fit's own data.
+        """
+        from kafka_jax.advice.updating import update
+
+        with computing():
+            return Fit(**vars(update(self, read_indices(indices, setup_of(self).run.data))))
+
+    def figure(self, name: str, cohort: int | None = None, lang: str = "en") -> "Figure":
         """One of the report's figures, as a matplotlib object. "cohort" takes a cohort's number."""
         from kafka_jax.report.figures import draw
+        from kafka_jax.report.language import translator
 
-        return draw(self, name, cohort)
+        return draw(self, name, translator(lang), cohort)
 
     def check_likelihood(self, particles: int = 20_000) -> "pd.DataFrame":
         """Each production model's sigma-point log likelihood, beside a particle filter's."""
@@ -50,24 +94,31 @@ class Fit(Assessment):
         with computing():
             return check_likelihood(self, particles)
 
-    def save(self, folder: str | Path) -> list[Path]:
+    def save(self, folder: str | Path, lang: str = "en") -> list[Path]:
         """Write the tables, settings, fit.nc and the report, in place of any earlier fit there.
 
         Returns the new names of earlier files that had been edited, and so were kept.
         """
-        return write_folder(Path(folder), self._files())
+        return write_folder(Path(folder), self._files(lang))
 
-    def _files(self) -> dict[str, bytes]:
+    def _files(self, lang: str) -> dict[str, bytes]:
         from kafka_jax.report.page import render
         from kafka_jax.results.netcdf import to_netcdf
 
+        page, figures = render(self, lang)
         return {
+            **{f"figures/{name}.svg": drawing for name, drawing in figures.items()},
             **{f"{name}.csv": csv_bytes(table) for name, table in self.tables.items()},
             "summary.json": json_bytes(self.summary),
             "model.toml": self.model_file.encode(),
             "fit.nc": to_netcdf(self),
-            "report.html": render(self).encode(),
+            "report.html": page.encode(),
         }
+
+    def _repr_html_(self) -> str:
+        from kafka_jax.report.page import render_summary
+
+        return render_summary(self)
 
     def __repr__(self) -> str:
         from kafka_jax.report.text import summarise

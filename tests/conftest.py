@@ -15,6 +15,7 @@ def _shared_compilations(tmp_path_factory):
     """Workers share compiled programs, since compiling is most of the suite's time."""
     folder = tmp_path_factory.getbasetemp().parent / "compiled"
     jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture(scope="session")

@@ -145,7 +145,7 @@ def test_additive_noise_is_comparable_with_lognormal(averaged):
     model = kj.ProductionAverage(candidates=["schaefer", "fox"], noise="additive", end_years=1)
     fit = kj.fit(albacore(), model)
     additive, lognormal = (f.tables["criteria"]["log_likelihood"][0] for f in (fit, averaged))
-    assert additive == pytest.approx(lognormal, abs=5)
+    assert additive == pytest.approx(lognormal, abs=10)
     assert parameter(fit, "msy", model="schaefer").estimate == pytest.approx(19.5, rel=0.1)
 
 

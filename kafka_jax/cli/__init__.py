@@ -35,6 +35,7 @@ Methods = Annotated[
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to compute.")]
+Language = Annotated[str, typer.Option(metavar="en|ru", help="The report's language.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the random numbers.")]
 
 
@@ -66,12 +67,28 @@ def fit(
     seed: Annotated[int | None, typer.Option(help="Of the random numbers; 0 by default.")] = None,
     out: Out = Path("out"),
     device: Device = None,
+    lang: Language = "en",
+    diagnostics: Annotated[bool, typer.Option(help="Test whether the fit can be trusted.")] = True,
+    advice: Annotated[bool, typer.Option(help="Forecast, and advise a catch limit.")] = True,
 ) -> None:
-    """Fit a model to a stock, and write the results and a report."""
-    from kafka_jax.cli.fitting import fit_files
+    """Assess a stock: fit, diagnostics, catch advice and a report."""
+    from kafka_jax.cli.fitting import Request, fit_files
 
-    if not fit_files(data, model, method, seed, out, device).converged:
+    request = Request(out, method, seed, device, lang, diagnostics, advice)
+    if not fit_files(data, model, request).converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def update(
+    out: Annotated[Path, typer.Argument(help="The folder of a saved fit.")],
+    new_indices: Annotated[Path, typer.Argument(help="A table of year and the new index values.")],
+    lang: Language = "en",
+) -> None:
+    """Correct a saved forecast and its catch limit by new index values, with no refit."""
+    from kafka_jax.cli.fitting import update_folder
+
+    update_folder(out, new_indices, lang)
 
 
 @app.command()
@@ -113,12 +130,17 @@ def simulate(
 
 @app.command()
 def demo(
-    out: Out = Path("demo"), method: Methods = None, seed: Seed = 0, device: Device = None
+    out: Out = Path("demo"),
+    method: Methods = None,
+    seed: Seed = 0,
+    device: Device = None,
+    lang: Language = "en",
 ) -> None:
     """Simulate a stock with unreported catch, fit it, and write the report."""
+    from kafka_jax.cli.fitting import Request
     from kafka_jax.cli.simulating import run_demo
 
-    if not run_demo(out, method, seed, device).converged:
+    if not run_demo(Request(out, method, seed, device, lang)).converged:
         raise typer.Exit(NOT_CONVERGED)
 
 

@@ -1,32 +1,68 @@
 """The fit command: from files to a folder of results."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from kafka_jax import api
 from kafka_jax.data import read
+from kafka_jax.errors import InputError
 from kafka_jax.folders import check_writable
+from kafka_jax.report.language import translator
+from kafka_jax.results.restoring import setup_of
 from kafka_jax.results.setup import find_model
+from kafka_jax.runtime import computing
 
 _ALWAYS_WRITTEN = (
     "states.csv", "parameters.csv", "summary.json", "model.toml", "fit.nc", "report.html",
 )  # fmt: skip
 
 
-def fit_files(
-    data: Path,
-    model: str | None,
-    methods: list[str] | None,
-    seed: int | None,
-    out: Path,
-    device: str | None,
-) -> api.Fit:
+class Request(NamedTuple):
+    out: Path
+    methods: list[str] | None
+    seed: int | None
+    device: str | None
+    language: str
+    diagnostics: bool = True
+    advice: bool = True
+
+
+def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
     file = find_model(model)
     stock = read(data, file.run.data)
-    check_writable(out, _ALWAYS_WRITTEN)
-    fit = api.fit(stock, file, methods or None, seed=seed, device=device, progress=True)
-    kept = fit.save(out)
+    translator(request.language)
+    check_writable(request.out, _ALWAYS_WRITTEN)
+    with computing(request.device):
+        fit = api.fit(stock, file, request.methods or None, seed=request.seed, progress=True)
+        try:
+            fit = _reviewed(fit, request)
+        except InputError as error:
+            _save(fit, request.out, request.language)
+            raise InputError(f"{file.place}: {error} The fit itself is saved.") from None
+    _save(fit, request.out, request.language)
+    return fit
+
+
+def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
+    if fit.model == "particle":
+        if (run := setup_of(fit).run).diagnostics or run.advice:
+            raise InputError("The particle model has no [diagnostics] or [advice]. Remove them.")
+        return fit
+    if fit.runs[0].failures or not fit.converged:
+        fit.remarks.note("There are no diagnostics or advice, since the fit did not converge.")
+        return fit
+    fit = fit.diagnose(progress=True) if request.diagnostics else fit
+    return fit.advise() if request.advice else fit
+
+
+def update_folder(out: Path, new_indices: Path, language: str) -> None:
+    translator(language)
+    _save(api.load(out).update(new_indices), out.parent if out.is_file() else out, language)
+
+
+def _save(fit: api.Fit, out: Path, language: str) -> None:
+    kept = fit.save(out, language)
     print(fit)
     for path in kept:
         print(f"An earlier result that had been edited is kept as {path}")
     print(f"\nThe report is {out / 'report.html'}")
-    return fit

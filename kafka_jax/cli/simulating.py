@@ -6,7 +6,7 @@ import numpy as np
 import tomli_w
 
 from kafka_jax.api import Fit
-from kafka_jax.cli.fitting import fit_files
+from kafka_jax.cli.fitting import Request, fit_files
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, write_folder
 from kafka_jax.models.operating import OperatingModel
@@ -36,12 +36,12 @@ def write_simulation(folder: Path, seed: int, assignments: list[str]) -> Simulat
     return simulation
 
 
-def run_demo(out: Path, methods: list[str] | None, seed: int, device: str | None) -> Fit:
+def run_demo(request: Request) -> Fit:
     fraction = OperatingModel().reported_fraction
     print(f"A simulated stock, of whose catch about {fraction:.0%} is reported.\n")
-    data = out / "simulated-stock"
-    truth = write_simulation(data, seed, []).truth["abundance"].to_numpy()
-    fit = fit_files(data, str(data / "model.toml"), methods, seed, out, device)
+    data = request.out / "simulated-stock"
+    truth = write_simulation(data, request.seed or 0, []).truth["abundance"].to_numpy()
+    fit = fit_files(data, str(data / "model.toml"), request)
     print("\nAgainst the true stock, over all years:")
     for quantity, label in (
         ("abundance_uncorrected", "cohort analysis"),

@@ -4,6 +4,8 @@ import os
 import re
 from pathlib import Path
 
+import pandas as pd
+
 from kafka_jax.data import limits, lowestoft, workbook
 from kafka_jax.data.context import Context
 from kafka_jax.data.delimited import split_text
@@ -31,7 +33,23 @@ def read(path: str | os.PathLike[str], options: ReadOptions | None = None) -> St
 
     Whatever is wrong with the data, or open to two readings, raises `InputError`.
     """
-    path, context = Path(path), Context(options or ReadOptions())
+    return _read(Path(path), Context(options or ReadOptions()), {})
+
+
+def read_indices(given: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions) -> Stock:
+    """Indices that come with no catch. Of the stock's `options`, only its names for them apply."""
+    stand_in = pd.DataFrame({"catch": [0.0]}, index=[1])
+    if isinstance(given, pd.DataFrame):
+        return Stock(catch=stand_in, indices=given, name="The new indices")
+    stock = _read(Path(given), Context(ReadOptions()), {"catch": stand_in})
+    if not isinstance(options.indices, dict):
+        return stock
+    names = {column: name for name, column in options.indices.items()}
+    tables = {name: table.rename(columns=names) for name, table in stock.to_tables().items()}
+    return Stock.from_tables(tables, stock.metadata())
+
+
+def _read(path: Path, context: Context, unless_given: dict[str, pd.DataFrame]) -> Stock:
     try:
         if path.is_dir():
             name = path.resolve().name
@@ -46,6 +64,8 @@ def read(path: str | os.PathLike[str], options: ReadOptions | None = None) -> St
             _read_files([path], path, context)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    for table, stand_in in unless_given.items():
+        context.tables.setdefault(table, stand_in)
     return context.stock(legible(name), str(path), path if path.is_dir() else path.parent)
 
 

@@ -174,14 +174,28 @@ class Stock:
         return cls(**arguments, **{key: metadata[key] for key in known if key in metadata})
 
     def until(self, year: int) -> "Stock":
-        """The data as they stood at the end of that year. A table with nothing by then is gone."""
-        tables = {name: table.loc[:year] for name, table in self.to_tables().items()}
+        """The data that an assessor had when the catch ended in that year.
+
+        A series that runs past the catch keeps that lead. One with nothing by then is gone.
+        """
+        tables = self.to_tables()
+        last = max(tables[name].index[-1] for name in ("catch", "catch_at_age") if name in tables)
+        for name, table in tables.items():
+            years, known = table.index.to_numpy()[:, None], table.notna().to_numpy()
+            if name == "index_se":
+                known = self.indices.notna().to_numpy()
+            ends = np.where(known, years, 0).max(
+                axis=0 if name in ("indices", "index_se") else None
+            )
+            tables[name] = table.where(
+                np.broadcast_to(years <= year + (ends - last).clip(0), known.shape)
+            )
         for name, table in list(tables.items()):
-            known = table.dropna(how="all")
-            if known.empty:
+            filled = table.dropna(how="all")
+            if filled.empty:
                 del tables[name]
             else:
-                tables[name] = table.loc[: known.index[-1]]
+                tables[name] = table.loc[: filled.index[-1]]
         if "indices" not in tables:
             tables.pop("index_se", None)
         return Stock.from_tables(tables, self.metadata())

@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
+from kafka_jax.arrays import AnyArray
+
 _MEMORY = 10
 
 
 class Minimum(NamedTuple):
-    point: Array
-    value: Array
-    steps: Array
+    point: AnyArray
+    value: AnyArray
+    steps: AnyArray
 
 
 class _Search(NamedTuple):

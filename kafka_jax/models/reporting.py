@@ -50,11 +50,11 @@ def plan_reporting(
     observed: Mapping[str, np.ndarray],
     given: Mapping[str, Prior],
     remarks: Remarks,
-    until: int | None,
+    is_whole: bool,
 ) -> Reporting:
-    """`observed` gives each source's years with a value. Periods may run past `until`."""
+    """`observed` gives each source's years. Periods may run past a shortened series."""
     periods = misreported_years or [(years[0], years[-1])]
-    blocks = _blocks(years, periods, np.inf if until else years[-1])
+    blocks = _blocks(years, periods, years[-1] if is_whole else np.inf)
     labels = [spans(range(a, b + 1)) for a, b in periods] if len(periods) > 1 else None
     names = Parameter("reported_fraction", [], 1.0, labels=labels).entry_names
     priors = [given_prior(name, given) for name in names]

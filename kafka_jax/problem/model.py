@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -26,20 +26,33 @@ class Model(Settings):
         """As on the command line."""
 
 
+class Mask(NamedTuple):
+    """Data to hide, while the problem keeps the whole stock's shape and compiled program.
+
+    `until` is the last year of catch, as in `Stock.until`. `without` names an index. With
+    `knows_catch`, a forecast past `until` may use the catch that was in fact taken.
+    """
+
+    until: int | None = None
+    without: str | None = None
+    knows_catch: bool = False
+
+    def keeps(self, name: str, years: np.ndarray, last_catch_year: int) -> np.ndarray:
+        """Of an index's years, which must end with its last value."""
+        if name == self.without:
+            return np.zeros(len(years), dtype=bool)
+        if self.until is None:
+            return np.ones(len(years), dtype=bool)
+        return years <= self.until + max(years.max(initial=0) - last_catch_year, 0)
+
+
 class SingleModel(Model):
     @abstractmethod
-    def prepare(self, stock: Stock, until: int | None = None) -> "Problem":
-        """The problem for the data up to the year `until`, or for all of them.
-
-        Raises InputError if the stock cannot be fitted with these settings.
-        """
+    def prepare(self, stock: Stock, mask: Mask | None = None) -> "Problem":
+        """Raises InputError if the stock cannot be fitted with these settings."""
 
     def for_posterior(self) -> Self:
         """The model that a sampler is given: this one, with its likelihood in place of a loss."""
-        return self
-
-    def hindcasting(self, stock: Stock, until: int) -> Self:
-        """The model that forecasts from `until` with the catch that was in fact taken."""
         return self
 
 
@@ -65,10 +78,35 @@ class Ensemble(Model):
 
 @dataclass(frozen=True)
 class Tables:
-    """A model's own tables at one point of its parameters, and what is amiss in them."""
+    """A model's own tables at one point of its parameters, and what is amiss in them.
+
+    `by_source` names further details that belong in the table of sources.
+    """
 
     tables: dict[str, Columns]
+    by_source: tuple[str, ...] = ()
     remarks: Remarks = field(default_factory=Remarks)
+
+
+class Indices(NamedTuple):
+    """The sources: each one's label, the index that it is part of, and its values by year.
+
+    A missing value is zero. The equations' details hold, by year and source, the `fitted` and
+    `predicted` (one step ahead) values, the sd of the latter's error, and each source's `weight`.
+    That sd is of the log, unless errors are `additive`.
+    """
+
+    labels: list[str]
+    names: list[str]
+    values: np.ndarray
+    additive: bool
+
+    def residuals(self, predicted: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """Standardised, and NaN where nothing was observed."""
+        values = np.where(self.values > 0, self.values, np.nan)
+        return np.asarray(
+            (values - predicted if self.additive else np.log(values / predicted)) / sd
+        )
 
 
 @dataclass(frozen=True)
@@ -86,7 +124,10 @@ class Problem:
     resolved: SingleModel
     chosen: SingleModel
     target: Target
+    indices: Indices
     years: np.ndarray
+    last_catch_year: int
+    last_forecast_year: int
     reported_years: Mapping[str, np.ndarray]
     tabulate: Callable[[Mapping[str, np.ndarray]], Tables]
     remarks: Remarks

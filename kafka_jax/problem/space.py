@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -22,10 +22,12 @@ Params = dict[str, Array]
 Vector = Float[Array, " free"]
 
 
-class Entry(NamedTuple):
-    """One number. `density` names a function in `_DENSITIES`, or is "fixed"."""
+@dataclass(frozen=True)
+class Entry:
+    """One number. `density` names a function in `_DENSITIES`, or is "fixed". Its name does not
+    count in comparisons, so that stocks with other labels share a compiled program."""
 
-    name: str
+    name: str = field(compare=False)
     link: Link
     density: str
 
@@ -74,15 +76,39 @@ class Space:
             exponent = xp.where(is_logit, -xp.logaddexp(0.0, -working), exponent)
         return xp.where(is_log | is_logit, self.lower + self.width * xp.exp(exponent), working)
 
-    def unpack(self, working: Vector) -> Params:
-        """Every parameter by name, fixed ones included."""
-        free = self.layout.free
+    def entries(self, working: np.ndarray) -> dict[str, float]:
+        """Every entry's value at one point, fixed ones included."""
+        values = np.concatenate([part.ravel() for part in self.unpack(working, np).values()])
+        return dict(
+            zip((entry.name for entry in self.layout.entries), values.tolist(), strict=True)
+        )
+
+    def working(self, name: str, value: Any) -> Any:
+        """One free parameter's value on the working scale."""
+        at = self.names.index(name)
+        link = self.layout.free_entries[at].link
+        share = (value - self.lower[at]) / self.width[at]
+        if link == "identity":
+            return value
+        return np.log(share) if link == "log" else np.log(share / (1 - share))
+
+    def only(self, name: str) -> "Space":
+        """The space of one free parameter."""
+        at = self.names.index(name)
+        layout = Layout(((name, ()),), (self.layout.free_entries[at],))
+        parts = (self.lower, self.width, self.arguments, self.start, self.spread)
+        return Space(layout, np.zeros(0), *(part[..., at : at + 1] for part in parts))
+
+    def unpack(self, working: Any, xp: ModuleType = jnp) -> dict[str, Any]:
+        """Every parameter by name, fixed ones included. Leading axes, as of draws, are kept."""
+        free, leading = self.layout.free, working.shape[:-1]
         order = np.argsort(np.concatenate([np.flatnonzero(free), np.flatnonzero(~free)]))
-        values = jnp.concatenate([self.natural(working), self.fixed])[order]
+        fixed = xp.broadcast_to(self.fixed, (*leading, len(self.fixed)))
+        values = xp.concatenate([self.natural(working, xp), fixed], axis=-1)[..., order]
         ends = np.cumsum([int(np.prod(shape)) for _, shape in self.layout.groups])
-        parts = jnp.split(values, ends[:-1])
+        parts = xp.split(values, ends[:-1], axis=-1)
         return {
-            name: part.reshape(shape)
+            name: part.reshape((*leading, *shape))
             for (name, shape), part in zip(self.layout.groups, parts, strict=True)
         }
 

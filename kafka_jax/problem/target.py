@@ -47,6 +47,10 @@ class Equations(ABC, Generic[Data]):
     def details(self, params: Params, data: Data) -> dict[str, Array]:
         """Arrays that the model's own tables are made from. They get no intervals."""
 
+    def with_indices(self, data: Data, values: AnyArray, errors: AnyArray) -> Data:
+        """The data with other index values, by year and source, and added standard errors."""
+        raise NotImplementedError
+
     def log_prior(self, params: Params, data: Data) -> Scalar:
         """The part of the prior that ties parameters together."""
         return jnp.zeros(())

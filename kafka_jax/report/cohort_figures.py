@@ -18,12 +18,6 @@ def _table(assessment: Assessment, name: str) -> pd.DataFrame:
     return rows_of(assessment.tables[name], assessment.runs[0])
 
 
-def _survey_of(assessment: Assessment, sources: pd.DataFrame) -> pd.Series:
-    """Each source's index: a survey at age has a source for each age."""
-    whole = set(assessment.stock.indices.columns)
-    return sources["source"].map(lambda name: name if name in whole else name.rpartition(":")[0])
-
-
 def stock(assessment: Assessment) -> Figure:
     others = [name for name in ("ssb", "recruitment", "fbar") if len(_series(assessment, name))]
     figure, axes = panels(1 + len(others))
@@ -67,7 +61,7 @@ def data(assessment: Assessment) -> Figure:
     bubbles.scatter(years[~known], ages[~known], 12, color=RED, marker="x", linewidths=0.8)
     bubbles.set(title="Catch at age", ylabel="Age")
     sources = _table(assessment, "sources")
-    surveys = sources.groupby(_survey_of(assessment, sources), sort=False)["year"].unique()
+    surveys = sources.groupby("index", sort=False)["year"].unique()
     for row, seen in enumerate(surveys):
         coverage.plot(seen, np.full(len(seen), row), "s", color=BLUE, markersize=3)
     coverage.set_yticks(range(len(surveys)), list(surveys.index))
@@ -82,9 +76,7 @@ def data(assessment: Assessment) -> Figure:
 def source_weights(assessment: Assessment) -> Figure:
     sources, steps = _table(assessment, "sources"), _table(assessment, "filter").set_index("year")
     figure, (shares, index) = panels(2)
-    weights = sources.assign(survey=_survey_of(assessment, sources)).pivot_table(
-        "weight", "year", "survey", "sum", fill_value=0, sort=False
-    )
+    weights = sources.pivot_table("weight", "year", "index", "sum", fill_value=0, sort=False)
     steps = steps.loc[: sources["year"].max()]
     weights = weights.reindex(steps.index, fill_value=0).mul(1 - steps["prediction_weight"], axis=0)
     below = np.zeros(len(steps))

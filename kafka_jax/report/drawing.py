@@ -53,6 +53,10 @@ def by_year(axes: Axes, title: str, ticks: int = 6) -> None:
     """Finish a plot of amounts against years."""
     axes.set_title(title)
     axes.set_ylim(bottom=0)
+    whole_years(axes, ticks)
+
+
+def whole_years(axes: Axes, ticks: int = 6) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
 
 

@@ -17,6 +17,15 @@ QUANTITIES = {
     "catch_estimated": "Estimated catch",
 }
 
+COLUMNS = {
+    "advised": "Advised",
+    "catch": "Catch",
+    "stock_after": "Stock a year later",
+    "p_below_limit_after": "Below the limit a year later",
+    "p_below_limit_ever": "Below the limit in any year",
+    "p_catch_not_supplied": "Catch cannot be taken",
+}
+
 METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
 
 

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from kafka_jax.report import words
 from kafka_jax.report.headline import headlines
 from kafka_jax.report.labels import number
 from kafka_jax.results.assessment import Assessment
@@ -35,6 +36,13 @@ def summarise(assessment: Assessment) -> str:
             [row["parameter"], *(number(row[c]) for c in columns)] for _, row in rows.iterrows()
         ]
         lines += _aligned([["", *columns], *cells])
+    for sentences in (words.advice(assessment), words.verdict(assessment)):
+        if sentences:
+            lines += ["", *textwrap.wrap(" ".join(sentences), _WIDTH)]
+    if (update := assessment.tables.get("update")) is not None:
+        first = update.groupby("quantity", sort=False).head(1).to_dict("records")
+        sides = [[r["quantity"], str(r["year"]), number(r["old"]), number(r["new"])] for r in first]
+        lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]
     if assessment.warnings:
         lines += ["", "Warnings"]
         for warning in assessment.warnings:

@@ -72,9 +72,22 @@ class Assessment:
         ]
 
     @property
+    def _failed_checks(self) -> list[str]:
+        if (checklist := self.tables.get("checklist")) is None:
+            return []
+        failed = checklist[checklist["status"] == "fail"].to_dict("records")
+        return [f"Failed check: {row['check']}. {row['finding']} {row['remedy']}" for row in failed]
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings of the data, the fit and any advice."""
+        of_advice = self.tables.get("advice_warnings")
+        return [*self.remarks.warnings, *([] if of_advice is None else of_advice["warning"])]
+
+    @property
     def warnings(self) -> list[str]:
         """All that bears on whether to trust the result, failures first."""
-        return [*self.failures, *self.remarks.warnings]
+        return [*self.failures, *self._failed_checks, *self.cautions]
 
     @property
     def notes(self) -> list[str]:

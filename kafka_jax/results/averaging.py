@@ -44,8 +44,9 @@ def average(outcomes: Sequence[Outcome], weights: np.ndarray, seed: int) -> Outc
         parameters["r_hat"] = np.max([table["r_hat"] for table in shared], axis=0)
     else:
         states[_ENDS] = _mixed([outcome.tables["states"] for outcome in outcomes], weights)
-    fitted = weights @ np.log([outcome.tables["sources"]["fitted"] for outcome in outcomes])
-    sources = first["sources"].assign(model=AVERAGE, fitted=np.exp(fitted))
+    sources = first["sources"].assign(model=AVERAGE)
+    for column in ("fitted", "predicted", "residual", "weight"):
+        sources[column] = weights @ [outcome.tables["sources"][column] for outcome in outcomes]
     run = Run(AVERAGE, method, [], {}, {"posterior": _resampled(posteriors, weights, seed)})
     return Outcome(run, {"states": states, "parameters": parameters, "sources": sources})
 

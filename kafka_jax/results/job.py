@@ -1,12 +1,14 @@
 """What every kind of run needs at hand."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from kafka_jax.data import Stock
 from kafka_jax.inference.engines import Method, check_method, solve
 from kafka_jax.inference.solution import Solution
-from kafka_jax.problem.model import Problem
+from kafka_jax.problem.model import Mask, Problem
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks
 from kafka_jax.results.labelling import Outcome, label
@@ -17,10 +19,14 @@ _PRECEDENCE = ("nuts", "map", "ga")
 
 
 class Job(NamedTuple):
+    """`shortened` keeps fits to shortened series, which the peels of one stock share."""
+
     stock: Stock
     settings: RunSettings
     progress: Progress
     remarks: Remarks
+    mask: Mask | None
+    shortened: dict[tuple[Any, ...], np.ndarray]
 
     def methods(self, problems: Sequence[Problem]) -> list[Method]:
         default: Method = "map" if problems[0].target.equations.is_smooth else "ga"
@@ -44,4 +50,4 @@ class Job(NamedTuple):
         own = problem.tabulate(solution.at_point.details)
         self.remarks.extend(solution.remarks)
         self.remarks.extend(own.remarks)
-        return label(problem, method, solution, own.tables, self.settings.seed)
+        return label(problem, method, solution, own, self.settings.seed)

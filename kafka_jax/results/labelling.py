@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.inference.solution import Interval, Solution
-from kafka_jax.problem.model import Columns, Problem
+from kafka_jax.problem.model import Columns, Problem, Tables
 from kafka_jax.results.assessment import Run
 
 LAPLACE_DRAWS = 1000
@@ -57,20 +57,39 @@ def parameter_columns(problem: Problem, solution: Solution) -> Columns:
     return {column: np.asarray(cells)[shown] for column, cells in columns.items()}
 
 
+def source_columns(
+    problem: Problem, details: Mapping[str, np.ndarray], others: Iterable[str]
+) -> Columns:
+    indices = problem.indices
+    source, year = np.nonzero(indices.values.T)
+    cells = {
+        "observed": indices.values,
+        "fitted": details["fitted"],
+        "predicted": details["predicted"],
+        "residual": indices.residuals(details["predicted"], details["predicted_sd"]),
+        **{name: details[name] for name in ("weight", *others)},
+    }
+    return {
+        "index": np.array(indices.names)[source],
+        "source": np.array(indices.labels)[source],
+        "year": problem.years[year],
+        **{name: values[year, source] for name, values in cells.items()},
+    }
+
+
 class Outcome(NamedTuple):
     run: Run
     tables: dict[str, pd.DataFrame]
 
 
-def label(
-    problem: Problem, method: str, solution: Solution, own: Mapping[str, Columns], seed: int
-) -> Outcome:
+def label(problem: Problem, method: str, solution: Solution, own: Tables, seed: int) -> Outcome:
     """`own` holds the model's own tables."""
     name = problem.resolved.name
     tables = {
         "states": state_columns(problem, solution.quantities),
         "parameters": parameter_columns(problem, solution),
-        **own,
+        "sources": source_columns(problem, solution.at_point.details, own.by_source),
+        **own.tables,
     }
     arrays = run_arrays(problem, solution, seed)
     return with_run(Run(name, method, solution.failures, solution.statistics, arrays), tables)

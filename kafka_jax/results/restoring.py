@@ -1,11 +1,13 @@
 """From a fit, fresh or loaded, back to its models' equations and the engine's solution."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kafka_jax.errors import InputError
-from kafka_jax.problem.model import Ensemble, Problem, SingleModel
+from kafka_jax.problem.model import Ensemble, Mask, Problem, SingleModel
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
 from kafka_jax.results.setup import Setup, model_file
 from kafka_jax.settings_file import parse_toml
@@ -22,6 +24,18 @@ class Member(NamedTuple):
     def point(self) -> np.ndarray:
         return self.run.arrays["working"]["point"]
 
+    def draws(self, count: int, seed: int) -> np.ndarray:
+        """From the posterior or its Laplace approximation. With neither, the point itself."""
+        working = self.run.arrays["working"]
+        if "draws" in working:
+            every = working["draws"].reshape(-1, len(self.point))
+            return np.asarray(every[np.linspace(0, len(every) - 1, count).astype(int)])
+        if "covariance" not in working:
+            return np.tile(self.point, (count, 1))
+        noise = np.random.default_rng(seed).normal(size=(-(-count // 2), len(self.point)))
+        mirrored = np.stack([noise, -noise], axis=1).reshape(-1, len(self.point))[:count]
+        return np.asarray(self.point + mirrored @ np.linalg.cholesky(working["covariance"]).T)
+
 
 def setup_of(assessment: Assessment) -> Setup:
     if assessment.setup is not None:
@@ -30,7 +44,21 @@ def setup_of(assessment: Assessment) -> Setup:
     return model_file(parse_toml(assessment.model_file, place), place).for_stock(assessment.stock)
 
 
-def members(assessment: Assessment) -> list[Member]:
+def with_settings(assessment: Assessment, **settings: object) -> Assessment:
+    """With these tables of settings recorded in its model file."""
+    setup = setup_of(assessment)
+    setup = replace(setup, run=setup.run.model_copy(update=settings))
+    return replace(assessment, setup=setup, model_file=setup.to_toml())
+
+
+def shares_of(weighted: Sequence[Member], draws: int) -> list[tuple[Member, int]]:
+    """The draws, shared out by weight among the members that get any."""
+    ends = np.round(draws * np.cumsum([member.weight for member in weighted])).astype(int)
+    counts = np.diff(ends, prepend=0).tolist()
+    return [(member, count) for member, count in zip(weighted, counts, strict=True) if count]
+
+
+def members(assessment: Assessment, mask: Mask | None = None) -> list[Member]:
     """The main run's model, or the candidates that were weighted."""
     model, main = setup_of(assessment).model, assessment.runs[0]
     if not isinstance(model, SingleModel | Ensemble):
@@ -41,12 +69,12 @@ def members(assessment: Assessment) -> list[Member]:
         )
     if isinstance(model, SingleModel):
         model = model.for_posterior() if main.method == "nuts" else model
-        return [Member(model.prepare(assessment.stock), main, 1.0)]
+        return [Member(model.prepare(assessment.stock, mask), main, 1.0)]
     criteria = assessment.tables["criteria"]
     weights = criteria[criteria["method"] == main.method].set_index("model")["weight"]
     runs = {run.model: run for run in assessment.runs if run.method == main.method}
     return [
-        Member(one.prepare(assessment.stock), runs[one.name], float(weights[one.name]))
+        Member(one.prepare(assessment.stock, mask), runs[one.name], float(weights[one.name]))
         for one in model.members()
         if one.name in weights.index
     ]

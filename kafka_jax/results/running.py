@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.inference.engines import Method
 from kafka_jax.models.separable.settings import Particle
-from kafka_jax.problem.model import Ensemble, Model, Problem, SingleModel
-from kafka_jax.progress import Progress
+from kafka_jax.problem.model import Ensemble, Mask, Model, Problem, SingleModel
+from kafka_jax.progress import Progress, silent
 from kafka_jax.remarks import Remarks
 from kafka_jax.results import weighting
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
@@ -32,8 +34,15 @@ def library_versions() -> Mapping[str, str]:
     return {"python": python_version(), **{name: version(name) for name in names}}
 
 
-def assess(stock: Stock, setup: Setup, progress: Progress) -> Assessment:
-    job = Job(stock, setup.run, progress, Remarks(list(stock.notes), list(stock.warnings)))
+def assess(
+    stock: Stock,
+    setup: Setup,
+    progress: Progress = silent,
+    mask: Mask | None = None,
+    shortened: dict[tuple[Any, ...], np.ndarray] | None = None,
+) -> Assessment:
+    remarks = Remarks(list(stock.notes), list(stock.warnings))
+    job = Job(stock, setup.run, progress, remarks, mask, {} if shortened is None else shortened)
     model = setup.model
     resolved: Model
     if isinstance(model, Particle):
@@ -68,27 +77,24 @@ def assess(stock: Stock, setup: Setup, progress: Progress) -> Assessment:
 
 
 def _run_single(job: Job, model: SingleModel) -> tuple[list[Outcome], Model]:
-    problem = model.prepare(job.stock)
+    problem = model.prepare(job.stock, job.mask)
     outcomes = []
     for method in job.methods([problem]):
         solved = problem
         if method == "nuts" and (sampled := model.for_posterior()) != model:
             job.remarks.note("NUTS samples the filter's likelihood, and not the loss.")
-            solved = sampled.prepare(job.stock)
+            solved = sampled.prepare(job.stock, job.mask)
         outcomes.append(job.outcome(solved, method, job.solve(solved, method)))
     return outcomes, problem.resolved
 
 
 def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
-    problems = [member.prepare(job.stock) for member in model.members()]
+    problems = [member.prepare(job.stock, job.mask) for member in model.members()]
     methods = job.methods(problems)
     if model.weighting in ("waic", "loo") and methods != ["nuts"]:
         raise InputError(f"{model.weighting} weights need a posterior. Use only --method nuts.")
     job.progress("Fitting the shortened series", None)
-    years = weighting.end_years(job.stock, problems[0], model.end_years)
-    shortened = weighting.fit_shortened(
-        job.stock, problems, years, job.settings.map, job.settings.seed
-    )
+    shortened = weighting.fit_shortened(job, problems, model.end_years)
     outcomes = []
     for method in methods:
         outcomes += _weighted(job, model, method, problems, shortened)

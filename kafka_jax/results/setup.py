@@ -14,6 +14,7 @@ from kafka_jax.errors import InputError
 from kafka_jax.inference.engines import EngineSettings, Method
 from kafka_jax.models.catalogue import models
 from kafka_jax.problem.model import Model
+from kafka_jax.results.review_settings import AdviceSettings, DiagnosticsSettings
 from kafka_jax.settings import refuse_unknown, suggestion, validated
 from kafka_jax.settings_file import FORMAT_VERSION, read_toml
 from kafka_jax.suitability import choose_model
@@ -31,6 +32,8 @@ class RunSettings(EngineSettings):
     method: list[Method] | None = Field(default=None, min_length=1)
     seed: int = Field(default=0, ge=0, lt=2**32)
     data: ReadOptions = ReadOptions()
+    diagnostics: DiagnosticsSettings | None = None
+    advice: AdviceSettings | None = None
 
     @field_validator("method", mode="before")
     @classmethod

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
 from kafka_jax.inference import criteria
 from kafka_jax.inference.evaluation import report_at
-from kafka_jax.inference.mode import MapSettings, find_mode
+from kafka_jax.inference.mode import find_mode
 from kafka_jax.inference.solution import Solution
-from kafka_jax.problem.model import Ensemble, Problem
+from kafka_jax.problem.model import Ensemble, Mask, Problem
 from kafka_jax.remarks import Remarks, spans
+from kafka_jax.results.job import Job
 from kafka_jax.runtime import in_threads
 
 LEAD = 2
@@ -43,32 +44,42 @@ def _count(problem: Problem) -> int:
     return len(set(problem.target.space.names) - problem.idle)
 
 
-def end_years(stock: Stock, problem: Problem, wanted: int) -> np.ndarray:
+def _end_years(problem: Problem, wanted: int) -> list[int]:
     """The latest ones, with those before that the forecasts start from."""
-    assert stock.catch is not None
-    used = [name for name in stock.indices if f"q[{name}]" in problem.resolved.parameters]
-    seen = stock.indices[used].loc[stock.catch.index[0] :].dropna(how="all").index.to_numpy()
-    last = problem.last_data_year
+    seen, last = problem.years[problem.indices.values.any(axis=1)], problem.last_catch_year
     earliest = seen[FEWEST_INDEX_YEARS - 1] if len(seen) >= FEWEST_INDEX_YEARS else last
-    return np.arange(max(earliest, last - wanted - LEAD - POOLED_YEARS + 2), last + 1)
+    return list(range(min(max(earliest, last - wanted - LEAD - POOLED_YEARS + 2), last), last + 1))
 
 
-def fit_shortened(
-    stock: Stock, problems: Sequence[Problem], years: np.ndarray, settings: MapSettings, seed: int
-) -> dict[str, Shortened]:
+def _fit_shortened(job: Job, problem: Problem, mask: Mask) -> np.ndarray:
+    """AIC, and the log stock in the end year and `LEAD` years on."""
+    model = problem.chosen
+    try:
+        peel = model.prepare(job.stock, mask)
+    except InputError:
+        return np.full(3, np.nan)
+    mode = find_mode(peel.target, job.settings.map, job.settings.seed)
+    if mode.failures:
+        return np.full(3, np.nan)
+    hindcast = model.prepare(job.stock, mask._replace(knows_catch=True)).target
+    report = report_at(hindcast, mode.best.point[None], details=False)
+    size = report.estimates[next(iter(peel.reported_years))].value[0]
+    likelihood = report_at(peel.target, mode.best.point[None], details=False).log_likelihood.sum()
+    ends = mask.until - peel.years[0] + np.array([0, LEAD])
+    return np.array([criteria.aic(likelihood, _count(peel)), *np.log(size[ends])])
+
+
+def fit_shortened(job: Job, problems: Sequence[Problem], wanted: int) -> dict[str, Shortened]:
     """By the mode, whatever the main engine: there are many such fits."""
+    years = _end_years(problems[0], wanted)
+    masks = [(job.mask or Mask())._replace(until=year) for year in years]
 
     def one(problem: Problem) -> Shortened:
-        model = problem.chosen.model_copy(update={"forecast_years": LEAD})
-        peels = [model.hindcasting(stock, year).prepare(stock, year) for year in years.tolist()]
-        rows = np.full((len(years), 3), np.nan)
-        for row, year, peel in zip(rows, years, peels, strict=True):
-            mode = find_mode(peel.target, settings, seed)
-            if not mode.failures:
-                report = report_at(peel.target, mode.best.point[None], details=False)
-                size = report.estimates[next(iter(peel.reported_years))].value[0]
-                row[0] = criteria.aic(report.log_likelihood.sum(), _count(peel))
-                row[1:] = np.log(size[year - peel.years[0] + np.array([0, LEAD])])
+        name = problem.resolved.name
+        for mask in masks:
+            if (name, mask) not in job.shortened:
+                job.shortened[name, mask] = _fit_shortened(job, problem, mask)
+        rows = np.array([job.shortened[name, mask] for mask in masks])
         return Shortened(*(pd.Series(column, years) for column in rows.T))
 
     names = [problem.resolved.name for problem in problems]
@@ -77,7 +88,7 @@ def fit_shortened(
 
 def criteria_row(problem: Problem, solution: Solution, remarks: Remarks) -> dict[str, float]:
     likelihood, count = solution.at_point.log_likelihood, _count(problem)
-    observations = int(problem.target.data.observed.sum())
+    observations = int(np.count_nonzero(problem.indices.values))
     row = {
         "parameters": count,
         "log_likelihood": likelihood,

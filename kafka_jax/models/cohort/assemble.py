@@ -17,10 +17,12 @@ from kafka_jax.models.cohort.sources import (
     Series,
     build_sources,
     collect_series,
+    masked,
     resolve_indices,
     youngest_counted,
 )
 from kafka_jax.models.coverage import check_catch_gaps, check_indices
+from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import Remarks, spans
 
 FEWEST_YEARS = 6
@@ -32,7 +34,8 @@ class Assembled:
     """`years` may run past the catch, and past `last_data_year` into a forecast.
 
     `filled` marks catch cells that were missing, and `unavailable` the quantities that lack
-    their biology. `resolved` holds the settings that were decided here.
+    their biology. `resolved` holds the settings that were decided here. `padding` counts the
+    years by which a shortened series is to be lengthened.
     """
 
     data: CohortData
@@ -46,6 +49,8 @@ class Assembled:
     resolved: dict[str, Any]
     remarks: Remarks
     is_whole: bool
+    padding: int
+    last_shown_year: int
 
     @property
     def catch_years(self) -> np.ndarray:
@@ -65,22 +70,21 @@ class Assembled:
 def assemble(
     stock: Stock,
     settings: CohortSettings,
-    until: int | None,
+    mask: Mask | None,
     *,
     forecast_years: int,
     fishing_follows_timing: bool,
 ) -> Assembled:
     remarks = Remarks()
-    if until is not None:
-        stock = stock.until(until)
-        present = {*stock.indices.columns, *stock.indices_at_age}
-        kept = {name: index for name, index in settings.indices.items() if name in present}
-        settings = settings.model_copy(update={"indices": kept})
     if settings.plus_group_age is not None and stock.catch_at_age is not None:
         if settings.plus_group is False:
             raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
         stock = pool_ages(stock, settings.plus_group_age)
-    table = _checked_catch(stock)
+    whole, table = stock, _checked_catch(stock)
+    last_of_all = int(table.index[-1])
+    if mask and mask.until is not None:
+        stock = stock.until(mask.until)
+        table = _checked_catch(stock)
     catch_years, ages = table.index.to_numpy(), table.columns.to_numpy()
     filled = np.isnan(table.to_numpy())
     catch = fill_gaps(table.to_numpy())
@@ -95,12 +99,14 @@ def assemble(
         remarks.note("Cohort models do not use abundance_at_age.")
 
     plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
-    indices = resolve_indices(stock, settings.indices, fishing_follows_timing, remarks)
-    series = collect_series(stock, indices, plus_group, remarks)
-    last_data_year = check_indices(
-        stock.name, {one.label: one.years for one in series}, int(catch_years[-1])
-    )
-    years = np.arange(catch_years[0], max(last_data_year, catch_years[-1] + forecast_years) + 1)
+    indices = resolve_indices(whole, settings.indices, fishing_follows_timing, remarks)
+    series = collect_series(whole, indices, plus_group, remarks)
+    lead = max([0, *(one.years[-1] - last_of_all for one in series)])
+    series = masked(series, mask, last_of_all) if mask else series
+    last_year = int(catch_years[-1])
+    last_data_year = check_indices(stock.name, {one.label: one.years for one in series}, last_year)
+    # A year past the data, for the forecast and for the next index values.
+    years = np.arange(catch_years[0], last_year + max(lead + 1, forecast_years) + 1)
 
     tables = BiologyTables(stock, settings.biology, remarks)
     unavailable = _check_biology(tables, series, remarks)
@@ -128,6 +134,7 @@ def assemble(
         catch_weight=catch_weight,
         oldest_ratio=oldest_ratio(catch, plus_group),
         reference_ages=(ages >= fbar_ages[0]) & (ages <= fbar_ages[1]),
+        begun=np.ones(len(years), dtype=bool),
         biology=biology,
         sources=build_sources(series, years, all_ages, ages[0], biology),
     )
@@ -143,7 +150,9 @@ def assemble(
         unavailable,
         resolved,
         remarks,
-        is_whole=until is None,
+        is_whole=mask is None,
+        padding=last_of_all - last_year,
+        last_shown_year=max(last_data_year, last_year + forecast_years),
     )
 
 

@@ -59,6 +59,7 @@ class ExtendedData(NamedTuple):
 class _Run(NamedTuple):
     population: Population
     expected: BySource
+    error_variance: BySource
     dynamics: Dynamics
     filtered: Filtered
 
@@ -111,13 +112,13 @@ class ExtendedEquations(Equations[ExtendedData]):
         sources = data.sources
         carried = pop.carried_over(population, pop.fished_survival(params, data))
         transition = carried[:-1] / population.abundance[1:]
-        noise = params["process_sd"] ** 2
+        noise, begun = params["process_sd"] ** 2, data.begun[:-1]
         dynamics = Dynamics(
             initial_mean=jnp.zeros(()),
             initial_variance=2 * noise,
-            transition=transition,
+            transition=transition * begun,
             intercept=jnp.zeros_like(transition),
-            variance=jnp.full_like(transition, noise),
+            variance=jnp.where(begun, noise, 2 * noise),
         )
         expected = pop.expected_indices(population, params, data)
         observed = sources.observed
@@ -131,7 +132,8 @@ class ExtendedEquations(Equations[ExtendedData]):
         )
         year_effect = extended.year_effects @ params["year_effect_sd"] ** 2
         filtered = filter_with_shared_errors(dynamics, by_source, extended.surveys, year_effect)
-        return _Run(population, expected, dynamics, filtered)
+        variance = by_source.variance + extended.surveys @ year_effect
+        return _Run(population, expected, variance, dynamics, filtered)
 
     def log_likelihood(self, params: Params, data: ExtendedData) -> ByYear:
         return self._run(params, data).filtered.log_likelihood
@@ -172,7 +174,7 @@ class ExtendedEquations(Equations[ExtendedData]):
     def details(self, params: Params, data: ExtendedData) -> dict[str, Array]:
         cohort = data.cohort
         run = self._run(params, data)
-        numbers, rates, _ = run.population
+        numbers, rates, _, recruits = run.population
         abundance = run.population.abundance
         shift = kalman_smoother(run.dynamics, run.filtered).mean
         per_fish = run.expected / abundance[:, None]
@@ -180,12 +182,21 @@ class ExtendedEquations(Equations[ExtendedData]):
         return {
             **pop.filter_details(run.filtered, jnp.ones_like(per_fish), per_fish, cohort),
             **pop.exploitation_details(rates, cohort),
-            "predicted": abundance * jnp.exp(run.filtered.predicted.mean),
+            "fitted": run.expected * jnp.exp(shift)[:, None],
+            "predicted": run.expected * jnp.exp(run.filtered.predicted.mean)[:, None],
+            "predicted_sd": jnp.sqrt(run.filtered.predicted.variance[:, None] + run.error_variance),
+            "recruits": recruits,
+            "correction": jnp.exp(shift),
+            "relative_process_sd": params["process_sd"],
+            "predicted_stock": abundance * jnp.exp(run.filtered.predicted.mean),
             "filtered": abundance * jnp.exp(run.filtered.corrected.mean),
             "numbers": numbers * jnp.exp(shift)[:, None],
             "uncorrected": self._uncorrected(params, data).numbers,
             "catch": take(numbers, rates, survival, params["fishing_time"]),
         }
+
+    def with_indices(self, data: ExtendedData, values: AnyArray, errors: AnyArray) -> ExtendedData:
+        return data._replace(cohort=pop.with_indices(data.cohort, values, errors))
 
 
 def _catch_prior(params: Params, data: ExtendedData) -> Scalar:
@@ -219,6 +230,8 @@ def _recruitment_prior(population: Population, params: Params, data: CohortData)
     recruits = jnp.log(jnp.concatenate([population.numbers[:catch_years, 0], params["recruits"]]))
     classes = jnp.arange(max(catch_years - ages, 1), len(recruits))[:, None]
     lag = classes - jnp.arange(len(recruits))
-    before = (lag >= 1) & (lag <= RECRUITMENT_MEMORY)
-    deviation = recruits[classes[:, 0]] - before @ recruits / before.sum(axis=1)
-    return heavy_tailed(deviation, params["recruitment_sd"]).sum()
+    begun = jnp.pad(data.begun, (0, len(recruits) - len(data.begun)), constant_values=True)
+    before = (lag >= 1) & (lag <= RECRUITMENT_MEMORY) & begun
+    count = before.sum(axis=1)
+    deviation = recruits[classes[:, 0]] - before @ recruits / jnp.maximum(count, 1)
+    return jnp.sum((count > 0) * heavy_tailed(deviation, params["recruitment_sd"]))

@@ -10,6 +10,7 @@ from kafka_jax.compiling import compiled
 from kafka_jax.models.cohort import population as pop
 from kafka_jax.models.cohort.assemble import Assembled
 from kafka_jax.models.cohort.catch import log_or_nan, mean_where_known, unseen_catch
+from kafka_jax.models.cohort.padding import before, padded
 from kafka_jax.models.cohort.table import Oldest, back_calculate
 from kafka_jax.problem.parameters import Parameter
 from kafka_jax.problem.priors import Prior, fixed, lognormal, normal
@@ -34,25 +35,28 @@ def first_guess(assembled: Assembled) -> Guess:
     catch = np.asarray(data.catch)
     years, ages = catch.shape
     survival = np.exp(-np.asarray(data.biology.mortality)[:years, -ages:])
-    removed = catch / np.sqrt(survival)
-    oldest = Oldest(data.oldest_ratio, np.zeros(years))
+    removed, rows = catch / np.sqrt(survival), assembled.padding
+    oldest = Oldest(before(data.oldest_ratio, rows), np.zeros(rows + years))
+    tables = before(removed, rows), before(survival, rows)
     usual_removed = np.maximum(removed[-10:].mean(axis=0), unseen_catch(catch))
     last_removed = np.where(removed[-1] > 0, removed[-1], usual_removed)
     terminal = np.full(ages, 0.3)
     for _ in range(20):
         survivors = last_removed * (1 / terminal - 1) * survival[-1]
-        numbers = np.asarray(
-            _back_calculate(removed, survival, survivors, oldest, assembled.plus_group)
-        )
+        numbers = np.asarray(_back_calculate(*tables, survivors, oldest, assembled.plus_group))[
+            rows:
+        ]
         exploitation = removed / numbers
         terminal = np.maximum(removed[-10:-2].mean(axis=0), usual_removed / 10)
         terminal = (terminal / numbers[-10:-2].mean(axis=0)).clip(1e-6, 0.9)
         # Left alone, the repeats can drift toward no fishing on an endless stock.
         terminal *= max(1.0, 0.15 / terminal.max())
     recruits = float(np.exp(np.log(numbers[-10:, 0]).mean()))
-    per_unit = _per_unit_catchability(numbers, exploitation, recruits, data)
-    relative = log_or_nan(np.asarray(data.sources.values)) - log_or_nan(np.asarray(per_unit))
-    catchability = np.exp(mean_where_known(relative, axis=0))
+    per_unit = _per_unit_catchability(
+        before(numbers, rows), before(exploitation, rows), recruits, padded(data, rows)
+    )
+    relative = log_or_nan(np.asarray(data.sources.values)) - log_or_nan(np.asarray(per_unit)[rows:])
+    catchability = np.exp(np.nan_to_num(mean_where_known(relative, axis=0)))
     return Guess(numbers, exploitation, terminal, survivors, recruits, catchability)
 
 

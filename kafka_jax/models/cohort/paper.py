@@ -48,6 +48,7 @@ class _Run(NamedTuple):
     analysed: Population
     projected: Population
     per_fish: BySource
+    error_variance: BySource
     filtered: Filtered
 
 
@@ -129,17 +130,21 @@ class PaperEquations(Equations[PaperData]):
         staying = survivors.sum(axis=1) - (not self.plus_group) * survivors[:, -1]
         carried = pop.carried_over(analysed, survival)
         abundance = analysed.abundance
+        begun, intercept = (
+            cohort.begun[:-1],
+            (staying - carried)[:-1] + recruits[1 : len(abundance)],
+        )
         dynamics = Dynamics(
             initial_mean=abundance[0],
             initial_variance=data.initial_variance,
-            transition=ratio(carried, abundance)[:-1],
-            intercept=(staying - carried)[:-1] + recruits[1 : len(abundance)],
-            variance=jnp.full(len(abundance) - 1, params["process_sd"] ** 2),
+            transition=begun * ratio(carried, abundance)[:-1],
+            intercept=jnp.where(begun, intercept, abundance[1:]),
+            variance=jnp.where(begun, params["process_sd"] ** 2, data.initial_variance),
         )
         per_fish = ratio(pop.expected_indices(analysed, params, cohort), abundance[:, None])
         variance = params["sd"] ** 2 + (sources.standard_error * sources.values) ** 2
         observations = Observations(sources.values, per_fish, variance, sources.observed)
-        return _Run(analysed, projected, per_fish, kalman_filter(dynamics, observations))
+        return _Run(analysed, projected, per_fish, variance, kalman_filter(dynamics, observations))
 
     def log_likelihood(self, params: Params, data: PaperData) -> ByYear:
         return self._run(params, data).filtered.log_likelihood
@@ -168,15 +173,22 @@ class PaperEquations(Equations[PaperData]):
     def is_smooth(self) -> bool:
         return self.loss != "median"
 
+    def _variance_scale(self, run: _Run, data: CohortData) -> Scalar:
+        """A loss sets only the ratios of the variances; the likelihood sets their size."""
+        if self.loss == "likelihood":
+            return jnp.ones(())
+        return run.filtered.chi_square.sum() / data.sources.observed.sum()
+
+    def with_indices(self, data: PaperData, values: AnyArray, errors: AnyArray) -> PaperData:
+        return data._replace(cohort=pop.with_indices(data.cohort, values, errors))
+
     def estimates(self, params: Params, data: PaperData) -> dict[str, Estimate]:
         cohort = data.cohort
         run = self._run(params, data)
         corrected = _corrected(run)
-        variance, derived = run.filtered.corrected.variance, {}
-        if self.loss != "likelihood":
-            # A loss sets only the ratios of the variances; the likelihood sets their size.
-            scale = run.filtered.chi_square.sum() / cohort.sources.observed.sum()
-            variance, derived = variance * scale, {"sd_scale": Estimate(jnp.sqrt(scale))}
+        scale = self._variance_scale(run, cohort)
+        variance = run.filtered.corrected.variance * scale
+        derived = {} if self.loss == "likelihood" else {"sd_scale": Estimate(jnp.sqrt(scale))}
         relative_variance = variance / corrected.abundance**2
         measures = {
             name: Estimate(value, value**2 * relative_variance, additive=True)
@@ -205,12 +217,22 @@ class PaperEquations(Equations[PaperData]):
             run.projected.numbers, run.projected.exploitation, survival, params["fishing_time"]
         )
         squares, median = self.losses(params, data)
+        corrected, scale = _corrected(run), self._variance_scale(run, cohort)
+        predicted = _at_least(run.filtered.predicted.mean, 0.01 * run.analysed.abundance)
+        uncertain = run.per_fish**2 * run.filtered.predicted.variance[:, None]
+        usual_stock = cohort.begun @ corrected.abundance / cohort.begun.sum()
         return {
             **pop.filter_details(run.filtered, run.per_fish, run.per_fish, cohort),
             **pop.exploitation_details(run.analysed.exploitation, cohort),
-            "predicted": run.filtered.predicted.mean,
+            "fitted": run.per_fish * corrected.abundance[:, None],
+            "predicted": run.per_fish * predicted[:, None],
+            "predicted_sd": jnp.sqrt(scale * (uncertain + run.error_variance)),
+            "recruits": run.projected.recruits,
+            "correction": ratio(corrected.abundance, run.projected.abundance),
+            "relative_process_sd": jnp.sqrt(scale) * params["process_sd"] / usual_stock,
+            "predicted_stock": run.filtered.predicted.mean,
             "filtered": run.filtered.corrected.mean,
-            "numbers": _corrected(run).numbers,
+            "numbers": corrected.numbers,
             "uncorrected": run.analysed.numbers,
             "catch": catch.at[: len(cohort.catch)].set(cohort.catch),
             "loss_squares": squares,

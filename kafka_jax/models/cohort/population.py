@@ -7,6 +7,7 @@ down to younger ages (`all_ages`) that spawn or are surveyed but are not fished.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from kafka_jax.arrays import AnyArray
@@ -41,13 +42,15 @@ class Sources(NamedTuple):
 
 
 class CohortData(NamedTuple):
-    """`oldest_ratio` is the catch at the oldest age over that of the ages just below it."""
+    """`oldest_ratio` is the catch at the oldest age over that of the ages just below it.
+    Years before `begun` are padding."""
 
     ages: Float[AnyArray, " ages"]
     catch: Float[AnyArray, "catch_years ages"]
     catch_weight: Float[AnyArray, "catch_years ages"]
     oldest_ratio: Float[AnyArray, " catch_years"]
     reference_ages: Bool[AnyArray, " ages"]
+    begun: Bool[AnyArray, " years"]
     biology: Biology
     sources: Sources
 
@@ -58,6 +61,7 @@ class Population(NamedTuple):
     numbers: Table
     exploitation: Table
     young: Float[Array, "years young_ages"]
+    recruits: Float[Array, " year_classes"]
 
     @property
     def abundance(self) -> ByYear:
@@ -81,7 +85,9 @@ def with_young(
     count = young_mortality.shape[1]
     year_of_recruitment = jnp.arange(years)[:, None] + jnp.arange(count, 0, -1)
     still_to_die = jnp.cumsum(young_mortality[:, ::-1], axis=1)[:, ::-1]
-    return Population(numbers, exploitation, recruits[year_of_recruitment] * jnp.exp(still_to_die))
+    return Population(
+        numbers, exploitation, recruits[year_of_recruitment] * jnp.exp(still_to_die), recruits
+    )
 
 
 def _at_all_ages(population: Population) -> tuple[Grid, Grid]:
@@ -166,6 +172,12 @@ def filter_details(
 
 
 def exploitation_details(exploitation: Table, data: CohortData) -> dict[str, Array]:
-    fished = separable(exploitation[: len(data.catch)])
+    fished = separable((data.begun[:, None] * exploitation)[: len(data.catch)])
     later = jnp.full((len(exploitation) - len(fished), len(data.ages)), jnp.nan)
     return {"exploitation": exploitation, "separable": jnp.concatenate([fished, later])}
+
+
+def with_indices(data: CohortData, values: AnyArray, errors: AnyArray) -> CohortData:
+    errors = np.where(errors > 0, errors, data.sources.standard_error)
+    sources = data.sources._replace(values=values, observed=values > 0, standard_error=errors)
+    return data._replace(sources=sources)

@@ -11,6 +11,7 @@ from kafka_jax.errors import InputError
 from kafka_jax.models.cohort.population import Biology, Sources
 from kafka_jax.models.cohort.settings import EVERY_AGE, IndexSettings
 from kafka_jax.models.coverage import known_indices
+from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import Remarks, spans
 
 
@@ -115,6 +116,18 @@ def _columns(
             remarks.warn(f"Ages {spans(older)} of {name} are older than the catch, and not used.")
     for age in table.columns.to_numpy():
         yield f"{name}:{age}", int(age), table[age], np.zeros(len(table))
+
+
+def masked(series: list[Series], mask: Mask, last_catch_year: int) -> list[Series]:
+    """Every source stays, even with no value left. A survey's ages are cut at the same year."""
+    ends = {one.name: max(o.years[-1] for o in series if o.name == one.name) for one in series}
+    kept = [
+        mask.keeps(o.name, np.append(o.years, ends[o.name]), last_catch_year)[:-1] for o in series
+    ]
+    return [
+        one._replace(years=one.years[k], values=one.values[k], standard_error=one.standard_error[k])
+        for one, k in zip(series, kept, strict=True)
+    ]
 
 
 def youngest_counted(series: list[Series], first_fished: int) -> int:

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from kafka_jax.models.cohort.assemble import Assembled
-from kafka_jax.problem.model import Tables
+from kafka_jax.problem.model import Columns, Tables
 from kafka_jax.remarks import spans
 
-_BY_YEAR = ("predicted", "filtered", "prediction_weight", "weighted_index", "standardised_index")
+_BY_YEAR = ("filtered", "prediction_weight", "weighted_index", "standardised_index")
 
 
 def tabulate(assembled: Assembled, details: Mapping[str, np.ndarray]) -> Tables:
-    years, ages, sources = assembled.years, assembled.ages, assembled.data.sources
+    years, ages = assembled.years[assembled.years <= assembled.last_shown_year], assembled.ages
+    shown = slice(assembled.padding, assembled.padding + len(years))
+    details = {name: values[shown] if values.ndim else values for name, values in details.items()}
     uncorrected = np.where(
         years[:, None] <= assembled.last_data_year, details["uncorrected"], np.nan
     )
@@ -27,22 +29,14 @@ def tabulate(assembled: Assembled, details: Mapping[str, np.ndarray]) -> Tables:
         "separable_exploitation": details["separable"].ravel(),
         "separable_above_one": above_one.ravel(),
     }
-    source, year = np.nonzero(np.transpose(sources.observed))
-    fitted = details["per_fish"] * details["numbers"].sum(axis=1, keepdims=True)
-    by_source = {
-        "source": np.array(assembled.labels)[source],
-        "year": years[year],
-        "observed": sources.values[year, source],
-        "fitted": fitted[year, source],
-        **{name: details[name][year, source] for name in ("scaled", "gain", "weight")},
-    }
-    steps = {"year": years, **{name: details[name] for name in _BY_YEAR}}
-    tables = {"at_age": at_age, "sources": by_source, "filter": steps}
+    steps = {"year": years, "predicted": details["predicted_stock"]}
+    steps |= {name: details[name] for name in _BY_YEAR}
+    tables: dict[str, Columns] = {"at_age": at_age, "filter": steps}
     if "loss_squares" in details:
         losses = {name: [float(details[f"loss_{name}"])] for name in ("squares", "median")}
         tables["losses"] = losses
 
-    result = Tables(tables)
+    result = Tables(tables, by_source=("scaled", "gain"))
     if above_one.any():
         result.remarks.note(
             f"Separable exploitation exceeds 1 in {spans(years[above_one.any(axis=1)])}, so a "
@@ -69,7 +63,7 @@ def years_of_quantities(assembled: Assembled) -> dict[str, np.ndarray]:
     reported = assembled.catch_years[~assembled.filled.all(axis=1)]
     years = {
         **dict.fromkeys(by_stock, with_data),
-        "abundance_forecast": assembled.years[len(assembled.catch_years) :],
+        "abundance_forecast": np.arange(assembled.catch_years[-1], assembled.last_shown_year) + 1,
         **dict.fromkeys(by_catch, assembled.catch_years),
         **dict.fromkeys(("catch_reported", "catch_weight_reported"), reported),
     }

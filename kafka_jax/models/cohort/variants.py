@@ -14,11 +14,12 @@ from kafka_jax.models.cohort.assemble import Assembled, assemble
 from kafka_jax.models.cohort.catch import log_or_nan, unseen_catch
 from kafka_jax.models.cohort.extended import ExtendedData, ExtendedEquations
 from kafka_jax.models.cohort.guess import first_guess, shared_parameters
+from kafka_jax.models.cohort.padding import before, padded
 from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
 from kafka_jax.models.cohort.settings import CohortSettings
 from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
 from kafka_jax.models.reporting import Periods, known_catchabilities, plan_reporting
-from kafka_jax.problem.model import Problem
+from kafka_jax.problem.model import Indices, Mask, Problem
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT, between, fixed, lognormal, normal
 from kafka_jax.problem.target import Equations, Target
@@ -37,13 +38,18 @@ class Cohort(CohortSettings):
     def name(self) -> str:
         return "cohort"
 
-    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
-        assembled = assemble(stock, self, until, forecast_years=0, fishing_follows_timing=True)
+    def prepare(self, stock: Stock, mask: Mask | None = None) -> Problem:
+        assembled = assemble(stock, self, mask, forecast_years=0, fishing_follows_timing=True)
         cohort, years = assembled.data, assembled.catch_years
         guess = first_guess(assembled)
         observed = {one.label: one.years for one in assembled.series}
         reporting = plan_reporting(
-            years, self.misreported_years, observed, self.parameters, assembled.remarks, until
+            years,
+            self.misreported_years,
+            observed,
+            self.parameters,
+            assembled.remarks,
+            mask is None,
         )
 
         catch = np.asarray(cohort.catch)
@@ -54,12 +60,13 @@ class Cohort(CohortSettings):
         surveys = np.array(list(dict.fromkeys(one.name for one in assembled.series)))
         members = np.array([surveys == one.name for one in assembled.series], dtype=float)
         several = members.sum(axis=0) > 1
+        rows = assembled.padding
         data = ExtendedData(
-            cohort,
-            reporting.blocks,
-            gap_sd=0.5 * filled_share,
-            catch_change=np.nan_to_num(change),
-            changes=changes,
+            padded(cohort, rows),
+            before(reporting.blocks, rows),
+            gap_sd=before(0.5 * filled_share, rows),
+            catch_change=before(np.nan_to_num(change), rows, 0.0),
+            changes=before(changes, rows, False),
             pattern_sd=scales.pattern_scales(guess.exploitation),
             surveys=members,
             year_effects=np.eye(len(surveys))[:, several],
@@ -77,6 +84,7 @@ class Cohort(CohortSettings):
         ]
         to_come = assembled.year_classes[len(years) :].tolist()
         oldest_matters = assembled.plus_group or catch[:, -1].sum() > 0.01 * catch.sum()
+        years = np.arange(years[0] - rows, years[-1] + 1)
         uncertain_oldest = years[:-1].tolist() if oldest_matters else []
         parameters = [
             reporting.parameter,
@@ -118,9 +126,9 @@ class CohortPaper(CohortSettings):
     def for_posterior(self) -> "CohortPaper":
         return self.model_copy(update={"loss": "likelihood"})
 
-    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
+    def prepare(self, stock: Stock, mask: Mask | None = None) -> Problem:
         assembled = assemble(
-            stock, self, until, forecast_years=FORECAST_YEARS, fishing_follows_timing=False
+            stock, self, mask, forecast_years=FORECAST_YEARS, fishing_follows_timing=False
         )
         cohort, catch = assembled.data, np.asarray(assembled.data.catch)
         if self.trend_years + self.trend_window > len(catch):
@@ -132,7 +140,8 @@ class CohortPaper(CohortSettings):
         usual_stock = float(guess.numbers.sum(axis=1).mean())
         diffuse = (3 * usual_stock) ** 2
         initial_variance = self.initial_variance or diffuse
-        forecast_catch = self.forecast_catch or (float(catch[-1].sum()),) * FORECAST_YEARS
+        planned = self.forecast_catch if not assembled.padding else None
+        forecast_catch = planned or (float(catch[-1].sum()),) * FORECAST_YEARS
         assembled.remarks.note(
             "The forecast assumes catches of {:.6g} and {:.6g} (forecast_catch).".format(
                 *forecast_catch
@@ -144,16 +153,18 @@ class CohortPaper(CohortSettings):
         seen = np.flatnonzero(counted & (classes > assembled.catch_years[-1]))
         uncaught = np.flatnonzero(catch[-1] == 0)
         later = len(assembled.years) - len(catch)
+        rows = assembled.padding
+        by_trend = ~counted & (classes > assembled.catch_years[-1] - self.trend_years)
         data = PaperData(
-            cohort,
-            oldest_catch=np.maximum(catch[:, -1], unseen_catch(catch)),
+            padded(cohort, rows),
+            oldest_catch=before(np.maximum(catch[:, -1], unseen_catch(catch)), rows),
             uncaught=uncaught,
-            seen=seen,
-            by_trend=~counted & (classes > assembled.catch_years[-1] - self.trend_years),
+            seen=seen + rows,
+            by_trend=before(by_trend, rows, False),
             forecast_catch=np.pad(forecast_catch, (0, later - FORECAST_YEARS), mode="edge"),
             initial_variance=np.array(initial_variance),
         )
-        noise = [0.3 * one.values.mean() for one in assembled.series]
+        noise = [0.3 * one.values.mean() if len(one.values) else 1.0 for one in assembled.series]
         survivors = guess.survivors[uncaught]
         parameters = [
             *shared_parameters(assembled, guess, plateau=fixed(1.0)),
@@ -226,9 +237,19 @@ def _problem(
         resolved=settings.model_copy(
             update={**assembled.resolved, **decided, "parameters": priors.every}
         ),
-        chosen=settings.model_copy(update={"parameters": priors.chosen}),
+        chosen=settings.model_copy(
+            update={"parameters": priors.chosen, "fbar_ages": assembled.resolved["fbar_ages"]}
+        ),
         target=Target(equations, space, data),
-        years=assembled.years,
+        indices=Indices(
+            assembled.labels,
+            [one.name for one in assembled.series],
+            data.cohort.sources.values,
+            additive=isinstance(equations, PaperEquations),
+        ),
+        years=np.arange(assembled.years[0] - assembled.padding, assembled.years[-1] + 1),
+        last_catch_year=int(assembled.catch_years[-1]),
+        last_forecast_year=int(assembled.years[-1]),
         reported_years=years_of_quantities(assembled),
         tabulate=partial(tabulate, assembled),
         remarks=assembled.remarks,

@@ -167,14 +167,34 @@ class ProductionEquations(Equations[ProductionData]):
         }
 
     def details(self, params: Params, data: ProductionData) -> dict[str, Array]:
-        system = self.system(params, data)
-        states = sigma_point_smoother(self.filter(params, data)).mean
-        in_season = self.depletion(jax.vmap(system.observe)(states, system.inputs))
-        biomass = params["K"] * self.depletion(states[:, 0])
+        system, filtered = self.system(params, data), self.filter(params, data)
+        smoothed = sigma_point_smoother(filtered)
+        _, loading, variance, observed = self.observations(params, data)
+
+        def of_indices(by_season: Array) -> Array:
+            return jnp.sum(by_season[:, None, :] * data.seasons, axis=2)
+
+        per_state = params["q"] * params["K"]
+        fitted = jax.vmap(system.observe)(smoothed.mean, system.inputs)
+        uncertain = of_indices(jnp.diagonal(filtered.expected.covariance, axis1=1, axis2=2))
+        precision = observed * loading**2 / variance
+        catch = true_catch(params, data)
         return {
-            "fitted": params["q"] * params["K"] * (in_season @ data.seasons.T),
-            "exploitation": true_catch(params, data) / biomass,
+            "fitted": per_state * of_indices(self.depletion(fitted)),
+            "predicted": per_state * of_indices(self.depletion(filtered.expected.mean)),
+            "predicted_sd": jnp.sqrt(loading**2 * uncertain + variance),
+            "weight": precision / jnp.maximum(precision.sum(axis=1, keepdims=True), 1e-300),
+            "exploitation": catch / (params["K"] * self.depletion(smoothed.mean[:, 0])),
+            "state": smoothed.mean,
+            "state_covariance": smoothed.covariance,
+            "catch": catch,
         }
+
+    def with_indices(
+        self, data: ProductionData, values: AnyArray, errors: AnyArray
+    ) -> ProductionData:
+        errors = np.where(errors > 0, errors, data.standard_error)
+        return data._replace(values=values, observed=values > 0, standard_error=errors)
 
 
 def _log_values(data: ProductionData) -> Array:

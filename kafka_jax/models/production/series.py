@@ -8,6 +8,7 @@ import numpy as np
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.models.coverage import check_catch_gaps, check_indices, known_indices
+from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import Remarks, spans
 from kafka_jax.settings import Settings, Share
 
@@ -24,10 +25,11 @@ class IndexSettings(Settings):
 
 class TimeSeries(NamedTuple):
     """Arrays are by year, or year and index. Missing index values are zero, and so is the catch
-    after `last_catch_year`."""
+    after `last_catch_year`. `taken` is the catch with nothing masked."""
 
     years: np.ndarray
     catch: np.ndarray
+    taken: np.ndarray
     reported: np.ndarray
     last_catch_year: int
     last_data_year: int
@@ -41,10 +43,10 @@ def time_series(
     stock: Stock,
     given: Mapping[str, IndexSettings],
     forecast_years: int,
-    until: int | None,
+    mask: Mask,
     remarks: Remarks,
 ) -> TimeSeries:
-    """With `until`, later data are masked, and the arrays keep the whole stock's shape."""
+    """The arrays have the whole stock's shape, whatever is masked."""
     catch, table = stock.catch, stock.indices
     if catch is None or table.empty:
         raise InputError(
@@ -63,12 +65,12 @@ def time_series(
     names = [name for name in all_names if indices[name].use]
 
     catch_years, index_years = catch.index.to_numpy(), table.index.to_numpy()
-    first, cutoff = int(catch_years[0]), np.inf if until is None else until
-    length = max(catch_years[-1], index_years[-1]) + forecast_years + 1 - first
+    first, last = int(catch_years[0]), int(catch_years[-1])
+    length = max(last, index_years[-1]) + max(forecast_years, 2) + 1 - first
     years = first + np.arange(-(-length // _YEARS_IN_STEPS_OF) * _YEARS_IN_STEPS_OF)
 
     def on_grid(cells: np.ndarray, cell_years: np.ndarray) -> np.ndarray:
-        kept = (cell_years >= first) & (cell_years <= cutoff)
+        kept = cell_years >= first
         grid = np.full((len(years), *cells.shape[1:]), np.nan)
         grid[cell_years[kept] - first] = cells[kept]
         return grid
@@ -81,9 +83,14 @@ def time_series(
     values = np.nan_to_num(on_grid(cells, index_years))
     errors = np.nan_to_num(on_grid(stock.index_se.to_numpy()[:, used], index_years))
 
+    for name, column in zip(names, values.T, strict=True):
+        rows = np.flatnonzero(column)
+        column[rows[~mask.keeps(name, years[rows], last)]] = 0.0
+
     amounts = on_grid(catch.to_numpy(), catch_years)
-    reported = np.isfinite(amounts)
-    if not np.nansum(amounts) > 0:
+    taken = np.isfinite(amounts)
+    reported = taken & (years <= (last if mask.until is None else mask.until))
+    if not amounts[reported].sum() > 0:
         raise InputError(f"{stock.name}, catch: every catch is zero, so the stock has no scale.")
     last_catch_year = int(years[reported][-1])
     check_catch_gaps(f"{stock.name}, catch", years[reported])
@@ -93,6 +100,7 @@ def time_series(
     return TimeSeries(
         years,
         np.interp(years, years[reported], amounts[reported], right=0.0),
+        np.interp(years, years[taken], amounts[taken]),
         reported,
         last_catch_year,
         check_indices(stock.name, seen, last_catch_year),

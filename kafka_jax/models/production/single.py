@@ -13,7 +13,7 @@ from kafka_jax.models.production.equations import ProductionData, ProductionEqua
 from kafka_jax.models.production.series import TimeSeries, time_series
 from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
 from kafka_jax.models.reporting import plan_reporting
-from kafka_jax.problem.model import Problem, SingleModel, Tables
+from kafka_jax.problem.model import Indices, Mask, Problem, SingleModel, Tables
 from kafka_jax.problem.parameters import Parameter, build_space, given_prior
 from kafka_jax.problem.priors import Prior, lognormal
 from kafka_jax.problem.target import Target
@@ -38,24 +38,27 @@ class Production(ProductionSettings, SingleModel):
             raise InputError(f"{self.name} has no recruitment_age. Remove it.")
         return DerisoSchnute(self.recruitment_age)
 
-    def prepare(self, stock: Stock, until: int | None = None) -> Problem:
+    def prepare(self, stock: Stock, mask: Mask | None = None) -> Problem:
         remarks, dynamics = Remarks(), self.dynamics()
-        series = time_series(stock, self.indices, self.forecast_years, until, remarks)
+        series = time_series(stock, self.indices, self.forecast_years, mask or Mask(), remarks)
         years, observed = series.years, series.values > 0
         given = _for_sole_index(self.parameters, series.names, remarks)
         in_catch = years <= series.last_catch_year
-        seen = {name: years[mask] for name, mask in zip(series.names, observed.T, strict=True)}
+        seen = {name: years[rows] for name, rows in zip(series.names, observed.T, strict=True)}
         reporting = plan_reporting(
-            years[in_catch], self.misreported_years, seen, given, remarks, until
+            years[in_catch], self.misreported_years, seen, given, remarks, mask is None
         )
 
         last_year = series.last_data_year + self.forecast_years
         ahead = np.flatnonzero(~in_catch & (years <= last_year))
-        planned = self.forecast_catch or [float(series.catch[in_catch][-1])]
+        own = self.forecast_catch if mask is None or mask.until is None else None
+        planned = own or [float(series.catch[in_catch][-1])]
         if len(planned) > len(ahead):
             raise InputError(f"forecast_catch has over {len(ahead)} years. Raise forecast_years.")
         catch = series.catch.copy()
         catch[ahead] = np.pad(planned, (0, len(ahead) - len(planned)), mode="edge")
+        if mask and mask.knows_catch:
+            catch = series.taken
         remarks.note(
             f"From {years[ahead[0]]}, the reported catch is taken to be "
             f"{', '.join(f'{amount:.6g}' for amount in planned)} (forecast_catch)."
@@ -76,7 +79,7 @@ class Production(ProductionSettings, SingleModel):
             timings=timings,
         )
         parameters = [*_parameters(dynamics, series, data), reporting.parameter]
-        space, priors = build_space(parameters, given, strict=until is None)
+        space, priors = build_space(parameters, given, strict=mask is None)
         _check_curve(dynamics)
         _remark_on_assumptions(self, priors.chosen, remarks)
         equations = ProductionEquations(dynamics, self.noise == "additive", bool(timings.any()))
@@ -86,7 +89,10 @@ class Production(ProductionSettings, SingleModel):
             resolved=self.model_copy(update={**decided, "parameters": priors.every}),
             chosen=self.model_copy(update={"parameters": priors.chosen}),
             target=Target(equations, space, data),
+            indices=Indices(series.names, series.names, series.values, equations.additive),
             years=years,
+            last_catch_year=series.last_catch_year,
+            last_forecast_year=last_year,
             reported_years=_reported_years(series, last_year),
             tabulate=partial(_tabulate, series, last_year),
             remarks=remarks,
@@ -95,11 +101,6 @@ class Production(ProductionSettings, SingleModel):
                 f"{group}[{name}]" for group in ("q", "sd") for name in seen if not len(seen[name])
             ),
         )
-
-    def hindcasting(self, stock: Stock, until: int) -> "Production":
-        assert stock.catch is not None
-        later = stock.catch.interpolate().loc[until + 1 : until + self.forecast_years]
-        return self.model_copy(update={"forecast_catch": later.tolist() or None})
 
 
 def _for_sole_index(
@@ -191,14 +192,7 @@ def _reported_years(series: TimeSeries, last_year: int) -> dict[str, np.ndarray]
 
 
 def _tabulate(series: TimeSeries, last_year: int, details: Mapping[str, np.ndarray]) -> Tables:
-    index, year = np.nonzero(series.values.T)
-    sources = {
-        "source": np.array(series.names)[index],
-        "year": series.years[year],
-        "observed": series.values[year, index],
-        "fitted": details["fitted"][year, index],
-    }
-    result = Tables({"sources": sources})
+    result = Tables({})
     if (excess := (details["exploitation"] > 1) & (series.years < last_year)).any():
         result.remarks.warn(
             f"The catch exceeds the estimated biomass in {spans(series.years[excess])}."

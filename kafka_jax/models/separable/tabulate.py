@@ -105,7 +105,7 @@ def _error_densities(errors: Errors, ages: np.ndarray) -> pd.DataFrame:
 
 
 def _totals(smoothed: pd.DataFrame, ages: int) -> pd.DataFrame:
-    """The sum of the cohorts' medians, in years that have them all. Their errors are independent."""
+    """The sum of the cohorts' medians, in years that have them all, with independent errors."""
     numbers = np.exp(smoothed["median"])
     variance = (numbers * (smoothed["upper"] - smoothed["lower"]) / (2 * Z95)) ** 2
     by_year = pd.DataFrame({"count": 1, "total": numbers, "variance": variance})
@@ -123,11 +123,8 @@ def _totals(smoothed: pd.DataFrame, ages: int) -> pd.DataFrame:
 
 def parameters(one: StageOne, point: np.ndarray) -> pd.DataFrame:
     """A loss gives no intervals."""
-    space = one.target.space
-    free = space.layout.free
-    values = np.empty(len(free))
-    values[free], values[~free] = space.natural(point, np), space.fixed
-    names = [entry.name for entry in space.layout.entries]
+    entries, free = one.target.space.entries(point), one.target.space.layout.free
+    names, values = list(entries), np.array(list(entries.values()))
     ends = np.where(free, np.nan, values)
     return pd.DataFrame(
         {"parameter": names, "estimate": values, "lower": ends, "upper": ends, "fixed": ~free}
@@ -145,7 +142,8 @@ def remarks_on(
         sizes = np.minimum(found.filtered_size, found.smoothed_size)
         if (collapsed := cohorts.kept & ~(sizes >= COLLAPSED_SIZE)).any():
             remarks.warn(
-                f"The effective sample size collapses, to as little as {sizes[collapsed].min():.0f}, "
+                "The effective sample size collapses, to as little as "
+                f"{sizes[collapsed].min():.0f}, "
                 f"in cohorts {spans(np.flatnonzero(collapsed.any(axis=1)) + 1)}. Their estimates "
                 'are rough: raise particles, keep proposal = "guided", or set filter = "grid".'
             )

@@ -1,0 +1,1 @@
+"""From a fit to catch advice: reference points, harvest rules and forecasts."""

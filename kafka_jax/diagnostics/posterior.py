@@ -1,0 +1,86 @@
+"""For NUTS: each prior beside its posterior, and indices replicated from the posterior."""
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.stats import gaussian_kde
+
+from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.profiles import chief_parameters
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.problem.space import Space
+from kafka_jax.remarks import listing
+from kafka_jax.results.restoring import Member, shares_of
+
+_DRAWS = 500
+_MOST_PARAMETERS = 12
+_LEVEL = 0.025
+
+_log_prior = jax.jit(jax.vmap(Space.log_prior, (None, 0)))
+
+
+def posterior_checks(refitter: Refitter) -> Findings:
+    if refitter.assessment.runs[0].method != "nuts":
+        return Findings({}, [])
+    indices, years = refitter.problem.indices, refitter.problem.years
+    seed = refitter.assessment.seed
+    reports = [
+        report_at(member.problem.target, member.draws(count, seed)).details
+        for member, count in shares_of(refitter.members, _DRAWS)
+    ]
+    predicted, sd = (
+        np.concatenate([r[name] for r in reports]) for name in ("predicted", "predicted_sd")
+    )
+    noise = np.random.default_rng(seed).normal(size=predicted.shape)
+    replicas = predicted + sd * noise if indices.additive else predicted * np.exp(sd * noise)
+
+    source, year = np.nonzero(indices.values.T)
+    lower, median, upper = np.quantile(replicas[:, year, source], [0.025, 0.5, 0.975], axis=0)
+    bands = {
+        "source": np.array(indices.labels)[source],
+        "year": years[year],
+        "observed": indices.values[year, source],
+        **{"estimate": median, "lower": lower.clip(0), "upper": upper},
+    }
+    observed = np.nansum(indices.residuals(predicted, sd) ** 2, axis=1)
+    p_values = np.mean(np.sum((indices.values > 0) * noise**2, axis=1) > observed, axis=0)
+    poor = np.array(indices.labels)[p_values < _LEVEL]
+    check = judged(
+        "Posterior predictive check",
+        not len(poor),
+        "warn",
+        f"{listing(poor)} strays further than its replicas."
+        if len(poor)
+        else "No index strays further than its replicas.",
+        "Widen the prior on its sd, or look for what the model misses.",
+    )
+    tables = {
+        "predictive": pd.DataFrame(bands),
+        "predictive_p": pd.DataFrame({"source": indices.labels, "p_value": p_values}),
+        "prior_posterior": pd.concat(
+            map(_prior_and_posterior, refitter.members), ignore_index=True
+        ),
+    }
+    return Findings(tables, [check])
+
+
+def _prior_and_posterior(member: Member) -> pd.DataFrame:
+    """Densities on the working scale. A flat prior has none."""
+    space, draws, frames = member.problem.target.space, member.draws(2000, 0), []
+    for name in chief_parameters(member.problem)[:_MOST_PARAMETERS]:
+        own, alone = draws[:, space.names.index(name)], space.only(name)
+        grid = np.linspace(own.min() - own.std(), own.max() + own.std(), 80)[:, None]
+        entry = alone.layout.entries[0]
+        columns = {
+            "model": member.run.model,
+            "parameter": name,
+            "scale": entry.link,
+            "value": alone.natural(grid, np)[:, 0],
+            "prior": np.nan
+            if entry.density == "flat"
+            else np.exp(np.asarray(_log_prior(alone, grid))),
+            "posterior": gaussian_kde(own)(grid[:, 0]),
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames)

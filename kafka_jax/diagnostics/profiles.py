@@ -1,0 +1,80 @@
+"""Each parameter held at a row of values, with all the others fitted again."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.diagnostics.checks import Findings
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.inference.evaluation import Report, report_at
+from kafka_jax.inference.laplace import curvature
+from kafka_jax.inference.mode import MapSettings, descend_compiled, find_mode
+from kafka_jax.problem.model import Indices, Problem
+from kafka_jax.runtime import in_threads
+
+_DEVIATES = np.linspace(-3, 3, 7)
+_MOST_STEPS = 200
+# One for each year. They are nuisances, and would take ten times as long as all the rest.
+_BY_YEAR = ("catch_error[", "oldest_error[")
+
+
+def chief_parameters(problem: Problem) -> list[str]:
+    """Free ones that are shown, those without a label first."""
+    names = problem.target.space.names
+    kept = [
+        name for name in names if not name.startswith(_BY_YEAR) and name not in problem.withheld
+    ]
+    return sorted(kept, key=lambda name: "[" in name and not name.startswith("reported"))
+
+
+def loss_terms(indices: Indices, report: Report) -> np.ndarray:
+    """The terms of Mikheyev's losses, w′·ln²(y/N⁺), by point, year and source. NaN is no value."""
+    values = np.where(indices.values > 0, indices.values, np.nan)
+    return np.asarray(report.details["weight"] * np.log(values / report.details["predicted"]) ** 2)
+
+
+def profiles(refitter: Refitter) -> Findings:
+    frames = []
+    for member in refitter.members:
+        problem = member.problem
+        if not problem.target.equations.is_smooth:
+            problem = problem.resolved.for_posterior().prepare(refitter.assessment.stock)
+        if member.run.method == "map":
+            best = curvature(problem.target, member.point)
+        else:
+            best = find_mode(problem.target, MapSettings(), refitter.assessment.seed).best
+        if best.covariance is not None:
+            profile = partial(_profile, problem, best.point, best.covariance, best.value)
+            frames += in_threads(profile, chief_parameters(problem))
+    return Findings({"profiles": pd.concat(frames, ignore_index=True)} if frames else {}, [])
+
+
+def _profile(
+    problem: Problem, mode: np.ndarray, covariance: np.ndarray, lowest: float, name: str
+) -> pd.DataFrame:
+    target, space = problem.target, problem.target.space
+    at = space.names.index(name)
+    # A step of zero holds the parameter, in the program that fitted the mode.
+    spread = np.where(np.arange(len(mode)) == at, 0.0, space.spread)
+    found = [
+        descend_compiled(
+            replace(target, space=replace(space, start=start, spread=spread)), 0 * mode, _MOST_STEPS
+        )
+        for start in mode + np.outer(_DEVIATES, covariance[at] / np.sqrt(covariance[at, at]))
+    ]
+    points = np.array([one.point for one in found])
+    report = report_at(target, points)
+    terms = loss_terms(problem.indices, report)[:, problem.indices.values > 0]
+    return pd.DataFrame(
+        {
+            "model": problem.resolved.name,
+            "parameter": name,
+            "value": space.natural(points, np)[:, at],
+            "objective": [float(one.value) - lowest for one in found],
+            "log_likelihood": report.log_likelihood.sum(axis=1),
+            "loss_squares": terms.sum(axis=1),
+            "loss_median": np.median(terms, axis=1),
+        }
+    )

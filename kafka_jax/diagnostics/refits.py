@@ -1,0 +1,76 @@
+"""The same assessment again, with some of its data hidden."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from kafka_jax.errors import InputError
+from kafka_jax.problem.model import Ensemble, Mask, Model, SingleModel
+from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.restoring import members, setup_of
+from kafka_jax.results.running import assess
+from kafka_jax.results.setup import Setup
+from kafka_jax.runtime import in_threads
+
+
+class Refitter:
+    """Refits are by the mode, or by the GA for a loss that needs it, whatever the fit's engine.
+
+    They take their default priors, starting values and weights from their own data.
+    """
+
+    def __init__(self, assessment: Assessment) -> None:
+        self.assessment = assessment
+        self.members = members(assessment)
+        self.problem = self.members[0].problem
+        self._shortened: dict[tuple[Any, ...], np.ndarray] = {}
+        self._done: dict[Mask, Assessment | str] = {}
+
+    @cached_property
+    def _setup(self) -> Setup:
+        setup = setup_of(self.assessment)
+        model: Model = self.problem.chosen
+        if isinstance(setup.model, Ensemble):
+            stock = self.assessment.stock
+            chosen: list[SingleModel] = [one.prepare(stock).chosen for one in setup.model.members()]
+            # WAIC and LOO need a posterior, and AIC is their counterpart at the mode.
+            basis = "aic" if setup.model.weighting in ("waic", "loo") else setup.model.weighting
+            model = setup.model.resolved_from(chosen).model_copy(update={"weighting": basis})
+        return replace(setup, model=model, run=setup.run.model_copy(update={"method": None}))
+
+    def _refit(self, mask: Mask) -> Assessment | str:
+        try:
+            refit = assess(self.assessment.stock, self._setup, mask=mask, shortened=self._shortened)
+        except InputError as error:
+            return str(error)
+        return refit if refit.converged else refit.failures[0]
+
+    def each(self, masks: Sequence[Mask]) -> list[Assessment | str]:
+        """A refit for each mask, or the reason why it failed."""
+        new = [mask for mask in masks if mask not in self._done]
+        # An average already fits its candidates on every core.
+        run = map if isinstance(self._setup.model, Ensemble) else in_threads
+        self._done.update(zip(new, run(self._refit, new), strict=True))
+        return [self._done[mask] for mask in masks]
+
+    def whole(self) -> Assessment:
+        """The fit that the refits are compared with: all the data, by the refits' engine."""
+        if self.assessment.runs[0].method == "map":
+            return self.assessment
+        (refit,) = self.each([Mask()])
+        return self.assessment if isinstance(refit, str) else refit
+
+    def peels(self, count: int) -> dict[Mask, Assessment | str]:
+        masks = [Mask(self.problem.last_catch_year - back) for back in range(1, count + 1)]
+        return dict(zip(masks, self.each(masks), strict=True))
+
+    @property
+    def quantities(self) -> list[str]:
+        """The stock's measure first, and the fishing's second."""
+        have = self.problem.reported_years
+        if "b_over_bmsy" in have:
+            return ["b_over_bmsy", "f_over_fmsy", "biomass"]
+        return ["ssb" if "ssb" in have else "abundance", "fbar", "recruitment"]

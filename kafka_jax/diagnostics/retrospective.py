@@ -1,0 +1,164 @@
+"""What the assessment would have said in earlier years, and how well it foresaw the indices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.diagnostics.checks import Check, Findings, judged
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.problem.model import Mask
+from kafka_jax.remarks import listing, spans
+from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.results.restoring import members
+
+RHO_BAND = (-0.15, 0.20)
+
+_NONE_FITTED = "No peel could be fitted."
+_TOO_SHORT = "The series may be too short. Give narrower priors, or fewer peels."
+
+
+def mohns_rho(whole: pd.Series, peels: list[pd.Series]) -> tuple[float, int]:
+    """The mean relative gap in each peel's last year, and how many peels entered it.
+
+    A year in which the whole fit's value is zero, as in a closure, gives no ratio.
+    """
+    ends = [(peel.iloc[-1], whole[peel.index[-1]]) for peel in peels]
+    gaps = [own / later - 1 for own, later in ends if later > 0]
+    return (float(np.mean(gaps)) if gaps else np.nan), len(gaps)
+
+
+def main_states(assessment: Assessment, quantities: list[str]) -> pd.DataFrame:
+    states = rows_of(assessment.states, assessment.runs[0])
+    return states[states["quantity"].isin(quantities)].drop(columns=["model", "method"])
+
+
+def retrospective(refitter: Refitter, count: int) -> Findings:
+    quantities, last = refitter.quantities, refitter.problem.last_catch_year
+    peels = refitter.peels(count)
+    whole = main_states(refitter.whole(), quantities)
+    fitted = {
+        mask.until: main_states(peel, quantities)
+        for mask, peel in peels.items()
+        if not isinstance(peel, str)
+    }
+
+    def series(states: pd.DataFrame, quantity: str) -> pd.Series:
+        own = states["quantity"].to_numpy() == quantity
+        return pd.Series(states["estimate"].to_numpy()[own], states["year"].to_numpy()[own])
+
+    rho = pd.DataFrame(
+        [
+            (
+                name,
+                *mohns_rho(series(whole, name), [series(peel, name) for peel in fitted.values()]),
+            )
+            for name in quantities
+        ],
+        columns=["quantity", "rho", "peels"],
+    )
+    status = [(mask.until, peel if isinstance(peel, str) else "") for mask, peel in peels.items()]
+    tables = {
+        "retrospective": pd.concat({last: whole, **fitted}, names=["peel"]).reset_index("peel"),
+        "mohns_rho": rho,
+        "peels": pd.DataFrame(status, columns=["peel", "failure"]),
+    }
+    return Findings(
+        tables, _rho_checks(rho, [year for year, failure in status if failure and year])
+    )
+
+
+def _rho_checks(rho: pd.DataFrame, failed: list[int]) -> list[Check]:
+    checks = []
+    for position, name in enumerate(
+        ("Retrospective pattern in the stock", "Retrospective pattern in fishing")
+    ):
+        value, peels = rho["rho"].iloc[position], rho["peels"].iloc[position]
+        if not peels:
+            checks.append(Check(name, "warn", _NONE_FITTED, _TOO_SHORT))
+            continue
+        checks.append(
+            judged(
+                name,
+                RHO_BAND[0] <= value <= RHO_BAND[1],
+                "warn" if position else "fail",
+                f"Mohn's rho is {value:+.2f}, from {peels} peels. The usual band is -0.15 to 0.20.",
+                "Something changed in recent years: look at reporting, catchability and mortality.",
+            )
+        )
+    if failed:
+        finding = f"The peels that end in {spans(failed)} failed, and are left out."
+        checks.append(Check("Peels", "warn", finding, _TOO_SHORT))
+    return checks
+
+
+def mase(observed: np.ndarray, predicted: np.ndarray, previous: np.ndarray) -> float:
+    """The mean log error of the predictions, over that of repeating the last value."""
+    naive = np.abs(np.log(observed / previous)).sum()
+    return float(np.abs(np.log(observed / predicted)).sum() / naive) if naive > 0 else np.nan
+
+
+def hindcast(refitter: Refitter, count: int) -> Findings:
+    rows = [
+        row
+        for mask, peel in refitter.peels(count).items()
+        if not isinstance(peel, str)
+        for row in _one_year_ahead(refitter, peel, mask)
+    ]
+    name = "Hindcast skill"
+    if not rows:
+        finding = "No index value could be predicted from a peel."
+        return Findings({}, [Check(name, "warn", finding, "Raise peels under [diagnostics].")])
+    table = pd.DataFrame(rows).sort_values(["index", "source", "year"], kind="stable")
+    skill = pd.DataFrame(
+        [
+            (index, mase(*own[["observed", "predicted", "previous"]].to_numpy().T), len(own))
+            for index, own in table.groupby("index")
+        ],
+        columns=["index", "mase", "predictions"],
+    )
+    scores = listing(
+        f"{index} {value:.2f}" for index, value in zip(skill["index"], skill["mase"], strict=True)
+    )
+    check = judged(
+        name,
+        bool((skill["mase"] < 1).all()),
+        "warn",
+        f"MASE, which passes below 1: {scores}.",
+        "Repeating the last value predicts that index as well as the model. Distrust the forecast.",
+    )
+    return Findings({"hindcast": table, "mase": skill}, [check])
+
+
+def _one_year_ahead(refitter: Refitter, peel: Assessment, mask: Mask) -> list[Mapping[str, object]]:
+    """Each source's first value that the peel had not seen."""
+    candidates = members(peel, mask._replace(knows_catch=True))
+    fitted = sum(
+        one.weight * report_at(one.problem.target, one.point[None]).details["fitted"][0]
+        for one in candidates
+    )
+    whole, own = refitter.problem, candidates[0].problem
+    assert mask.until is not None and isinstance(fitted, np.ndarray)
+    rows: list[Mapping[str, object]] = []
+    for source, (label, name) in enumerate(
+        zip(whole.indices.labels, whole.indices.names, strict=True)
+    ):
+        of_index = whole.indices.values[:, np.array(whole.indices.names) == name].any(axis=1)
+        year = mask.until + max(whole.years[of_index][-1] - whole.last_catch_year, 0) + 1
+        observed, earlier = (
+            whole.indices.values[year - whole.years[0], source],
+            own.indices.values[:, source],
+        )
+        if observed > 0 and earlier.any():
+            rows.append(
+                {
+                    "index": name,
+                    "source": label,
+                    "year": year,
+                    "observed": observed,
+                    "predicted": fitted[year - own.years[0], source],
+                    "previous": earlier[earlier > 0][-1],
+                }
+            )
+    return rows

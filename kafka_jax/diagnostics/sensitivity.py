@@ -1,0 +1,126 @@
+"""How much the result hangs on one index, on the starting values, or on the last year's fishing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.profiles import loss_terms
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.diagnostics.retrospective import main_states
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.inference.mode import MapSettings, descend_compiled, start_offsets
+from kafka_jax.models.cohort.paper import PaperEquations
+from kafka_jax.problem.model import Mask
+from kafka_jax.remarks import listing
+from kafka_jax.results.restoring import Member
+
+_SCATTER = 2.0
+_BETTER = 0.1
+
+
+def leave_one_out(refitter: Refitter) -> Findings:
+    names = list(dict.fromkeys(refitter.problem.indices.names))
+    if len(names) < 2:
+        return Findings({}, [])
+    refits = dict(zip(names, refitter.each([Mask(without=name) for name in names]), strict=True))
+    whole = main_states(refitter.whole(), refitter.quantities)
+    stock = whole[whole["quantity"] == refitter.quantities[0]].set_index("year")
+    fitted, moved = {"": whole}, []
+    for name, refit in refits.items():
+        if isinstance(refit, str):
+            continue
+        fitted[name] = states = main_states(refit, refitter.quantities)
+        last = states[states["quantity"] == refitter.quantities[0]].iloc[-1]
+        if not stock["lower"][last["year"]] <= last["estimate"] <= stock["upper"][last["year"]]:
+            moved.append(name)
+    finding = "No single index moves the last estimate out of its interval."
+    if moved:
+        finding = f"Without {listing(moved)}, the last estimate leaves its interval."
+    elif failed := [name for name in names if name not in fitted]:
+        finding = f"Without {listing(failed)}, the model cannot be fitted."
+    check = judged(
+        "Leaving out each index",
+        not moved and len(fitted) > len(names),
+        "warn",
+        finding,
+        "The result hangs on that index. Make sure that it tracks the stock.",
+    )
+    table = pd.concat(fitted, names=["without"]).reset_index("without")
+    return Findings({"leave_one_out": table}, [check])
+
+
+def starting_values(refitter: Refitter, count: int) -> Findings:
+    """The search again, from starts scattered twice as widely as the fit's."""
+    frames = []
+    for member in refitter.members:
+        target, quantity = member.problem.target, refitter.quantities[0]
+        if not target.equations.is_smooth:
+            return Findings({}, [])
+        steps = MapSettings().max_steps
+        offsets = _SCATTER * start_offsets(
+            target.space, MapSettings(starts=count), refitter.assessment.seed + 1
+        )
+        offsets[0] = (member.point - target.space.start) / target.space.spread
+        found = [descend_compiled(target, offset, steps) for offset in offsets]
+        report = report_at(target, np.array([one.point for one in found]), details=False)
+        last = member.problem.last_data_year - member.problem.years[0]
+        columns = {
+            "model": member.run.model,
+            "start": np.arange(count),
+            "objective": [float(one.value - found[0].value) for one in found],
+            "estimate": report.estimates[quantity].value[:, last],
+        }
+        frames.append(pd.DataFrame(columns))
+    table = pd.concat(frames, ignore_index=True)
+    others = table["objective"][table["start"] > 0]
+    name, remedy = "Starting values", "Raise starts under [map], or use --method ga or nuts."
+    if others.min() < -_BETTER:
+        check = judged(
+            name,
+            False,
+            "fail",
+            f"Another start found an optimum better by {-others.min():.2f}.",
+            remedy,
+        )
+    else:
+        same = int((others < _BETTER).sum())
+        finding = (
+            f"{same} of {len(others)} scattered starts reach the same optimum, and none a better "
+            "one."
+        )
+        check = judged(name, 2 * same >= len(others), "warn", finding, remedy)
+    return Findings({"starts": table}, [check])
+
+
+def terminal_exploitation(member: Member, factors: tuple[float, ...]) -> Findings:
+    """Mikheyev's figure 4: the last year's odds of capture are multiplied, and all else is held."""
+    problem = member.problem
+    if "abundance" not in problem.reported_years:
+        return Findings({}, [])
+    space, frames = problem.target.space, []
+    entries = space.entries(member.point)
+    names, values = np.array(list(entries)), np.array(list(entries.values()))
+    shown = np.isin(problem.years, problem.reported_years["abundance"])
+    for factor in sorted({1.0, *factors}):
+        changed = np.where(np.char.startswith(names, "survivors["), values / factor, values)
+        if isinstance(problem.target.equations, PaperEquations):
+            changed[names == "a50"] -= np.log(factor) / values[names == "beta"]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            point = np.array(
+                [
+                    space.working(*entry)
+                    for entry in zip(space.names, changed[space.layout.free], strict=True)
+                ]
+            )
+        target = replace(problem.target, space=replace(space, fixed=changed[~space.layout.free]))
+        report = report_at(target, np.where(np.isfinite(point), point, member.point)[None])
+        columns = {
+            "year": problem.years,
+            "abundance": report.estimates["abundance"].value[0],
+            "weighted_index": report.details["weighted_index"][0],
+            "loss_to_year": np.nansum(loss_terms(problem.indices, report)[0], axis=1).cumsum(),
+        }
+        frames.append(pd.DataFrame({"factor": factor, **columns})[shown])
+    return Findings({"terminal": pd.concat(frames, ignore_index=True)}, [])

@@ -1,0 +1,81 @@
+"""Figures of the stock's status and its forecast."""
+
+from matplotlib.figure import Figure
+
+from kafka_jax.report.drawing import BLUE, GREEN, GREY, RED, band, by_year, legend_below, panels
+from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.results.assessment import Assessment, rows_of
+
+_YEARS_BACK = 20
+
+
+def forecast(assessment: Assessment) -> Figure:
+    advice, ahead = assessment.tables["advice"].iloc[0], assessment.tables["forecast"]
+    states = rows_of(assessment.states, assessment.runs[0])
+    states = states[states["year"] > advice["year"] - _YEARS_BACK]
+    figure, (stock, catch) = panels(2)
+    measure = advice["measure"]
+    band(stock, states[states["quantity"] == measure], BLUE, "Estimated")
+    band(stock, ahead[ahead["quantity"] == measure], GREEN, "Forecast")
+    stock.axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
+    if advice["trigger"] > 0:
+        stock.axhline(advice["trigger"], color=GREY, linewidth=1, linestyle="--", label="Trigger")
+    in_weight = measure != "biomass" and advice["unit"] == "weight"
+    for kind in ("estimated", "reported"):
+        past = states[states["quantity"] == f"catch_{'weight_' * in_weight}{kind}"]
+        if len(past):
+            catch.bar(past["year"], past["estimate"], color="#bbbbbb")
+            break
+    band(catch, ahead[ahead["quantity"] == "catch"], GREEN, marker=".")
+    if (update := assessment.tables.get("update")) is not None:
+        for one, quantity in ((stock, measure), (catch, "catch")):
+            rows = update[update["quantity"] == quantity]
+            one.plot(rows["year"], rows["new"], ":", color="black", label="Corrected forecast")
+    by_year(stock, QUANTITIES[measure])
+    by_year(catch, "Catch")
+    legend_below(figure, stock, columns=5)
+    return figure
+
+
+def kobe(assessment: Assessment) -> Figure:
+    """Against Bmsy and Fmsy, or for a cohort model against the advice's limit and rate."""
+    states = rows_of(assessment.states, assessment.runs[0]).set_index("year")
+    names, units = ("b_over_bmsy", "f_over_fmsy"), (1.0, 1.0)
+    labels = QUANTITIES[names[0]], QUANTITIES[names[1]]
+    if "at_age" in assessment.tables:
+        advice = assessment.tables["advice"].iloc[0]
+        points = assessment.tables["reference_points"].set_index("point")["estimate"]
+        rate = advice["rate"] if advice["rate"] > 0 else points.get("f40", points["recent"])
+        names, units = (
+            (advice["measure"], "fbar"),
+            (advice["limit"] or points["lowest"], rate or 1.0),
+        )
+        labels = "Stock / limit", "Fishing mortality / target"
+    x, y = (
+        states[states["quantity"] == name][["estimate", "lower", "upper"]] / unit
+        for name, unit in zip(names, units, strict=True)
+    )
+    x = x.loc[y.index]
+    figure, (axes,) = panels(1, height=4.2)
+    right, top = (
+        max(2.0, 1.08 * one["estimate"].max(), 1.05 * one["upper"].iloc[-1]) for one in (x, y)
+    )
+    for across, up, colour in (
+        ((0, 1), (1, top), "#f3c6b0"),
+        ((1, right), (0, 1), "#bfe6d6"),
+        ((0, 1), (0, 1), "#faf0c8"),
+        ((1, right), (1, top), "#fbe0b8"),
+    ):
+        axes.fill_between(across, *up, color=colour, linewidth=0)
+    axes.plot(x["estimate"], y["estimate"], ".-", color=GREY, linewidth=0.8, ms=4)
+    now_x, now_y = x.iloc[-1], y.iloc[-1]
+    axes.plot(now_x[["lower", "upper"]], [now_y["estimate"]] * 2, color=BLUE)
+    axes.plot([now_x["estimate"]] * 2, now_y[["lower", "upper"]], color=BLUE)
+    axes.plot(now_x["estimate"], now_y["estimate"], "o", color=BLUE)
+    for row in (0, -1):
+        place = x["estimate"].iloc[row], y["estimate"].iloc[row]
+        axes.annotate(
+            str(y.index[row]), place, xytext=(4, 4), textcoords="offset points", weight="bold"
+        )
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel=labels[0], ylabel=labels[1])
+    return figure

@@ -1,0 +1,179 @@
+"""Figures of the diagnostics."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    RED,
+    band,
+    by_year,
+    legend_below,
+    panels,
+    whole_years,
+)
+from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.results.assessment import Assessment, Run, rows_of
+
+_MOST_PANELS = 12
+_YEARS_BACK = 25
+
+
+def _heaviest(assessment: Assessment) -> Run:
+    """The main run, or the candidate with the most weight in it."""
+    main = assessment.runs[0]
+    if (criteria := assessment.tables.get("criteria")) is None:
+        return main
+    name = criteria[criteria["method"] == main.method].set_index("model")["weight"].idxmax()
+    return next(run for run in assessment.runs if (run.model, run.method) == (name, main.method))
+
+
+def residuals(assessment: Assessment) -> Figure:
+    table = rows_of(assessment.tables["sources"], assessment.runs[0])
+    sources = list(table["source"].unique())
+    if len(sources) <= 4:
+        figure, axes = panels(len(sources), height=2.0)
+        for one, (name, rows) in zip(axes, table.groupby("source", sort=False), strict=True):
+            one.bar(rows["year"], rows["residual"], color=np.where(rows["residual"] > 0, BLUE, RED))
+            for level in (-2, 2):
+                one.axhline(level, color=GREY, linewidth=0.6, linestyle=":")
+            one.set_title(str(name))
+            whole_years(one)
+        return figure
+    figure, (one,) = panels(1, height=0.8 + 0.22 * len(sources))
+    colours = np.where(table["residual"] > 0, BLUE, RED)
+    one.scatter(
+        table["year"],
+        table["source"].map(sources.index),
+        40 * table["residual"].abs(),
+        colours,
+        alpha=0.7,
+        linewidths=0,
+    )
+    one.set_yticks(range(len(sources)), sources)
+    one.set_ylim(len(sources), -1)
+    whole_years(one)
+    return figure
+
+
+def _refits(table: pd.DataFrame, key: str) -> Figure:
+    """The first of the `key` column's values is the whole fit."""
+    table = table[table["year"] > table["year"].max() - _YEARS_BACK]
+    quantities = list(table["quantity"].unique())
+    figure, axes = panels(len(quantities), 3, height=2.8)
+    for one, quantity in zip(axes, quantities, strict=True):
+        groups = table[table["quantity"] == quantity].groupby(key, sort=False)
+        for number, (label, rows) in enumerate(groups):
+            if number == 0:
+                band(one, rows, BLUE, "All data", linewidth=2)
+                continue
+            colour = COLOURS[1 + (number - 1) % (len(COLOURS) - 1)]
+            one.plot(
+                rows["year"],
+                rows["estimate"],
+                "o-",
+                color=colour,
+                lw=1,
+                ms=3,
+                markevery=[-1],
+                label=str(label),
+            )
+        by_year(one, QUANTITIES[quantity], ticks=4)
+    legend_below(figure, axes[0], columns=6 if key == "peel" else 4)
+    return figure
+
+
+def retrospective(assessment: Assessment) -> Figure:
+    return _refits(assessment.tables["retrospective"], "peel")
+
+
+def leave_one_out(assessment: Assessment) -> Figure:
+    return _refits(assessment.tables["leave_one_out"], "without")
+
+
+def _by_parameter(assessment: Assessment, name: str) -> list[tuple[str, pd.DataFrame]]:
+    groups = rows_of(assessment.tables[name], _heaviest(assessment)).groupby(
+        "parameter", sort=False
+    )
+    return [(str(parameter), rows) for parameter, rows in groups][:_MOST_PANELS]
+
+
+def profiles(assessment: Assessment) -> Figure:
+    groups = _by_parameter(assessment, "profiles")
+    figure, axes = panels(max(len(groups), 1), 4 if len(groups) > 6 else 3, height=1.8)
+    for one, (name, rows) in zip(axes, groups, strict=False):
+        one.plot(rows["value"], rows["objective"], color=BLUE, linewidth=2, label="Objective")
+        likelihood = rows["log_likelihood"]
+        one.plot(rows["value"], likelihood.max() - likelihood, color=GREY, label="Likelihood")
+        for column, colour, label in (
+            ("loss_squares", RED, "Sum of squares"),
+            ("loss_median", GREEN, "Median loss"),
+        ):
+            excess = 10 * np.log(rows[column] / rows[column].min())
+            one.plot(rows["value"], excess, "--", color=colour, linewidth=1, label=label)
+        one.set(title=name, ylim=(-0.2, 6))
+        one.xaxis.set_major_locator(MaxNLocator(3))
+    legend_below(figure, axes[0])
+    return figure
+
+
+def terminal(assessment: Assessment) -> Figure:
+    figure, (stock, loss) = panels(2)
+    table = assessment.tables["terminal"]
+    for factor, rows in table[table["year"] > table["year"].max() - _YEARS_BACK].groupby("factor"):
+        (line,) = stock.plot(rows["year"], rows["abundance"], label=f"× {factor}")
+        stock.plot(rows["year"], rows["weighted_index"], ".", color=line.get_color(), ms=3)
+        loss.plot(rows["year"], rows["loss_to_year"], color=line.get_color())
+    by_year(stock, QUANTITIES["abundance"])
+    by_year(loss, "Sum of squares up to each year")
+    legend_below(figure, stock)
+    return figure
+
+
+def traces(assessment: Assessment) -> Figure:
+    posterior = _heaviest(assessment).arrays["posterior"]
+    names = [name for name, _ in _by_parameter(assessment, "prior_posterior")]
+    figure, axes = panels(len(names), 3, height=1.4)
+    for one, name in zip(axes, names, strict=True):
+        every = max(posterior[name].shape[1] // 250, 1)
+        one.plot(
+            np.arange(posterior[name].shape[1])[::every],
+            posterior[name].T[::every],
+            lw=0.4,
+            alpha=0.7,
+        )
+        one.set_title(name)
+    return figure
+
+
+def prior_posterior(assessment: Assessment) -> Figure:
+    groups = _by_parameter(assessment, "prior_posterior")
+    figure, axes = panels(len(groups), 3, height=1.5)
+    for one, (name, rows) in zip(axes, groups, strict=True):
+        one.plot(rows["value"], rows["posterior"], color=BLUE, label="Posterior")
+        one.plot(rows["value"], rows["prior"], "--", color=RED, label="Prior")
+        one.set(title=name, ylim=(0, None), yticks=[])
+        if rows["scale"].iloc[0] == "log" and rows["value"].min() > 0:
+            one.set_xscale("log")
+            wide = rows["value"].max() > 30 * rows["value"].min()
+            one.xaxis.set_major_locator(LogLocator(subs=[1] if wide else [1, 2, 5]))
+            one.xaxis.set_major_formatter("{x:g}")
+            one.xaxis.set_minor_formatter(NullFormatter())
+    legend_below(figure, axes[0])
+    return figure
+
+
+def predictive(assessment: Assessment) -> Figure:
+    groups = list(assessment.tables["predictive"].groupby("source", sort=False))[:_MOST_PANELS]
+    figure, axes = panels(len(groups), 3, height=2.0)
+    for one, (name, rows) in zip(axes, groups, strict=True):
+        band(one, rows, BLUE, "Replicated")
+        one.plot(rows["year"], rows["observed"], "o", color="black", ms=2.5, label="Observed")
+        by_year(one, str(name), ticks=4)
+    legend_below(figure, axes[0])
+    return figure

@@ -1,0 +1,103 @@
+"""Status and advice in plain sentences. Each is whole, so that it can be translated."""
+
+from kafka_jax.report.labels import number
+from kafka_jax.results.assessment import Assessment, rows_of
+
+_RATES = {
+    "fmsy": "Fmsy",
+    "f40": "F40%",
+    "f01": "F0.1",
+    "recent": "the mean of the last three years",
+    "given": "as given",
+}
+
+
+def status(assessment: Assessment) -> list[str]:
+    states = rows_of(assessment.states, assessment.runs[0])
+    last = {row["quantity"]: row for row in states.to_dict("records")}
+    if "b_over_bmsy" in last:
+        stock, fishing = last["b_over_bmsy"], last["f_over_fmsy"]
+        return [
+            f"In {stock['year']}, the biomass was {stock['estimate']:.2f} times the level that "
+            "gives "
+            f"the largest sustainable yield (95%: {stock['lower']:.2f} to {stock['upper']:.2f}).",
+            f"In {fishing['year']}, fishing was {fishing['estimate']:.2f} times the rate that "
+            "gives "
+            f"that yield (95%: {fishing['lower']:.2f} to {fishing['upper']:.2f}).",
+        ]
+    if "advice" not in assessment.tables:
+        return []
+    advice = assessment.tables["advice"].iloc[0]
+    stock, fishing, sentences = last[advice["measure"]], last["fbar"], []
+    if advice["limit"] > 0:
+        sentences.append(
+            f"In {stock['year']}, the stock was {stock['estimate'] / advice['limit']:.2f} times "
+            "its limit."
+        )
+    if advice["rate"] > 0:
+        sentences.append(
+            f"In {fishing['year']}, fishing was {fishing['estimate'] / advice['rate']:.2f} times "
+            "the target rate."
+        )
+    return sentences
+
+
+def advice(assessment: Assessment) -> list[str]:
+    """The catch limit first."""
+    if "advice" not in assessment.tables:
+        return []
+    row = assessment.tables["advice"].iloc[0]
+    tac, limit, trigger, rate = (number(row[name]) for name in ("tac", "limit", "trigger", "rate"))
+    sentences = [f"The catch in {row['year']} should be no more than {tac}."]
+    if row["rule"] == "catch":
+        sentences = [f"This forecast is for a given catch of {tac} in {row['year']}."]
+    if (update := assessment.tables.get("update")) is not None:
+        sentences.append(f"New index values correct that to {number(update['new'].iloc[0])}.")
+    if row["unit"] == "numbers":
+        sentences.append("That is a number of fish, since the data have no weights.")
+    if row["basis"] == "total":
+        sentences.append(
+            "That is total removals, unreported catch included. If reporting stays as it is, the "
+            f"reported catch should be no more than {number(row['tac_reported'])}."
+        )
+    else:
+        sentences.append(
+            "That is reported catch. Any unreported catch is taken to stay in proportion."
+        )
+    sentences.append(f"On that basis, the last year's catch was {number(row['last_catch'])}.")
+    sentences += {
+        "ices": [
+            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
+            f"proportion below it, and none below {limit}."
+        ],
+        "ramp": [
+            f"A ramp is used: from no fishing at a stock of {limit} to the target rate at "
+            f"{trigger}."
+        ],
+        "constant": ["A constant rate of fishing is used."],
+        "catch": [],
+    }[row["rule"]]
+    if row["rule"] != "catch":
+        basis = _RATES[row["rate_basis"]]
+        scaled = "" if row["rate_multiplier"] == 1 else f" × {row['rate_multiplier']:g}"
+        sentences += [
+            f"The target rate is {rate} ({basis}{scaled}).",
+            f"The catch limit is percentile {row['percentile']:g} of the predicted catch.",
+        ]
+    sentences.append(
+        f"The probability that the stock is then below its limit of {limit} is "
+        f"{row['p_below_limit_after']:.0%}."
+    )
+    return sentences
+
+
+def verdict(assessment: Assessment) -> list[str]:
+    if (checklist := assessment.tables.get("checklist")) is None:
+        return []
+    passed, warned, failed = (
+        (checklist["status"] == name).sum() for name in ("pass", "warn", "fail")
+    )
+    sentences = [f"Checks: {passed} pass, {warned} warn, {failed} fail."]
+    return sentences + [
+        "A review panel would not accept advice from this fit as it stands."
+    ] * bool(failed)

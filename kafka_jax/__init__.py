@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from kafka_jax.api import Fit, fit, load
     from kafka_jax.data import ReadOptions, Stock, read
     from kafka_jax.errors import InputError
+    from kafka_jax.grids import grid
     from kafka_jax.models.cohort.variants import Cohort, CohortPaper
     from kafka_jax.models.operating import OperatingModel
     from kafka_jax.models.production.average import ProductionAverage
@@ -36,6 +37,7 @@ __all__ = [
     "ReadOptions",
     "Stock",
     "fit",
+    "grid",
     "load",
     "read",
     "register_curve",
@@ -54,6 +56,7 @@ _HOMES = {
     "models.production.operating": ("ProductionOperatingModel",),
     "models.production.single": ("Production",),
     "models.separable.settings": ("Particle",),
+    "grids": ("grid",),
     "studies.simulation": ("simulate",),
 }
 

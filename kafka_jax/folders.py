@@ -88,10 +88,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
             hashes = {name: _digest(content) for name, content in files.items()}
             staged = {MANIFEST: json_bytes({"format_version": 1, "files": hashes}), **files}
             for number, content in enumerate(staged.values()):
-                with Path(staging, str(number)).open("wb") as file:
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
+                _write_through(Path(staging, str(number)), content)
             with _uninterrupted():
                 return _swap_in(folder, Path(staging), list(staged))
     except OSError as error:
@@ -148,3 +145,23 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(kind, handler)
         for number in held:
             signal.raise_signal(number)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """One file of ours, whole or not at all. Until it is whole its name starts with a dot."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write_through(partial, content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be written: {error.strerror}. Free some space, and run it again."
+        ) from None
+
+
+def _write_through(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,5 +1,6 @@
 """A progress display on standard error, which leaves nothing behind."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -30,6 +31,7 @@ def progress_display(shown: bool | None) -> Iterator[Progress]:
         bars.BarColumn(),
         bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
+        bars.TimeRemainingColumn(),
     )
     with bars.Progress(*columns, console=console, transient=True) as display:
         tasks = {
@@ -46,12 +48,22 @@ def progress_display(shown: bool | None) -> Iterator[Progress]:
 
 
 def _lines(write: Callable[[str], object]) -> Progress:
-    said = set()
+    said: set[tuple[str, int | None]] = set()
+    began: dict[str, tuple[float, float]] = {}
 
     def show(stage: str, done: float | None) -> None:
         key = stage.rstrip("0123456789 "), None if done is None else int(4 * done)
+        if done is None:
+            text = stage
+        else:
+            since, first = began.setdefault(stage, (time.monotonic(), done))
+            text = f"{stage}: {done:.0%}"
+            if first < done < 1:
+                text += (
+                    f", about {(time.monotonic() - since) * (1 - done) / (done - first):.0f} s left"
+                )
         if key not in said:
             said.add(key)
-            write(stage + ("\n" if done is None else f": {done:.0%}\n"))
+            write(text + "\n")
 
     return show

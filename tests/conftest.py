@@ -14,6 +14,7 @@ from kafka_jax.runtime import computing
 def _shared_compilations(tmp_path_factory):
     """Workers share compiled programs, since compiling is most of the suite's time."""
     folder = tmp_path_factory.getbasetemp().parent / "compiled"
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 

@@ -59,7 +59,7 @@ def test_separable_rates_can_exceed_one():
 def test_catch_scales_tell_jumps_from_a_walk():
     rng = np.random.default_rng(0)
     log_catch = np.cumsum(rng.normal(0, 0.1, 600)) + rng.normal(0, 0.4, 600)
-    error, change = catch_scales(np.diff(log_catch))
+    error, change = map(float, catch_scales(np.diff(log_catch)))
     assert error == pytest.approx(0.4 / np.sqrt(2), rel=0.1)
     assert change == pytest.approx(np.hypot(0.1, 0.4), rel=0.1)
     assert catch_scales(rng.normal(0, 0.3, 600))[0] < 0.06

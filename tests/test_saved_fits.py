@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -103,3 +104,13 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch, fail
 def test_csv_text_stays_text_in_excel():
     table = pd.DataFrame({"=name": ["=1+1", "улов"], "value": [-1.5, np.nan]})
     assert csv_bytes(table) == "\ufeff'=name,value\n'=1+1,-1.5\nулов,\n".encode()
+
+
+def test_every_stored_grid_still_opens(tmp_path):
+    shutil.copytree(ROOT / "tests" / "formats" / "grid-1", tmp_path, dirs_exist_ok=True)
+    stored = pd.read_csv(tmp_path / "out" / "summary.csv")
+    (chunk,) = (tmp_path / "out" / "chunks").iterdir()
+    written = chunk.stat().st_mtime_ns
+    summary = kj.grid(tmp_path / "grid.toml", tmp_path / "out")
+    pd.testing.assert_frame_equal(summary[stored.columns], stored)
+    assert chunk.stat().st_mtime_ns == written

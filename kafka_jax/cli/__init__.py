@@ -110,7 +110,15 @@ def check(
 @app.command()
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the stock.")],
-    seed: Seed = 0,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**32 - 1, help="0 by default, or secret if sealed.")
+    ] = None,
+    production: Annotated[
+        bool, typer.Option("--production", help="Use a production model.")
+    ] = False,
+    seal: Annotated[
+        bool, typer.Option("--seal", help="Encrypt the truth, for a blind test.")
+    ] = False,
     settings: Annotated[
         list[str] | None,
         typer.Option(
@@ -121,11 +129,52 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate a stock from the operating model, with its truth kept apart."""
-    from kafka_jax.cli.simulating import write_simulation
+    from kafka_jax.cli import simulating
 
-    write_simulation(folder, seed, settings or [])
+    operating = simulating.operating_model(production, settings or [])
+    if seal:
+        simulating.write_sealed(folder, seed, operating)
+        return
+    simulating.write_simulation(folder, seed or 0, operating)
     print(f"The data are in {folder}, and the truth is in {folder / 'truth'}. To assess it:")
     print(f'  kafka-jax fit "{folder}" --model "{folder / "model.toml"}"')
+
+
+@app.command()
+def score(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What simulate --seal wrote.")],
+    estimates: Annotated[
+        Path, typer.Argument(help="A table of year and estimate, or a states.csv.")
+    ],
+) -> None:
+    """Open a sealed truth, check the data's hash, and score any program's estimates."""
+    from kafka_jax.cli.simulating import print_scores
+
+    print_scores(folder, estimates)
+
+
+@app.command()
+def grid(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid file.")],
+    out: Out,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Threads; one a core by default.")] = None,
+    device: Device = None,
+) -> None:
+    """Simulate, fit and score many stocks. Run it again to resume."""
+    from kafka_jax import grids
+    from kafka_jax.report.grid_page import with_errors
+
+    summary = grids.grid(
+        file, out, scheduler=scheduler, workers=workers, device=device, progress=True
+    )
+    first = summary[
+        (summary[["quantity", "period"]] == summary[["quantity", "period"]].iloc[0]).all(axis=1)
+    ]
+    print(with_errors(first.head(40).drop(columns=["scenario", "fits"])).to_string(index=False))
+    print(f"\nAll scores are in {out / 'summary.csv'}, and the report is {out / 'report.html'}")
 
 
 @app.command()

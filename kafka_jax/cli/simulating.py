@@ -1,31 +1,43 @@
 """The simulate and demo commands."""
 
+import os
+import secrets
+import sys
 from pathlib import Path
 
 import numpy as np
 import tomli_w
+import typer
 
 from kafka_jax.api import Fit
 from kafka_jax.cli.fitting import Request, fit_files
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, write_folder
 from kafka_jax.models.operating import OperatingModel
+from kafka_jax.models.production.operating import ProductionOperatingModel
 from kafka_jax.results.assessment import rows_of
 from kafka_jax.results.setup import model_toml
 from kafka_jax.settings import validated
 from kafka_jax.settings_file import FORMAT_VERSION
+from kafka_jax.studies import blind
+from kafka_jax.studies.design import Operating
 from kafka_jax.studies.simulation import Simulation, simulate
 
 
-def write_simulation(folder: Path, seed: int, assignments: list[str]) -> Simulation:
+def operating_model(production: bool, assignments: list[str]) -> Operating:
     for assignment in assignments:
         if "=" not in assignment:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as catch_sd=0.7.")
     given = dict(assignment.replace(" ", "").split("=", 1) for assignment in assignments)
-    settings = validated(OperatingModel, given, "--set")
+    if production:
+        return validated(ProductionOperatingModel, given, "--set")
+    return validated(OperatingModel, given, "--set")
+
+
+def write_simulation(folder: Path, seed: int, settings: Operating) -> Simulation:
     simulation = simulate(settings, seed)
-    used = {"format_version": FORMAT_VERSION, "seed": seed, **settings.model_dump()}
-    header = "# What the assessor is taken to know: the true biology and catchabilities.\n\n"
+    used = {"format_version": FORMAT_VERSION, "seed": seed, **settings.model_dump(mode="json")}
+    header = "# What the assessor is taken to know: the nominal biology and catchabilities.\n\n"
     texts = {
         **simulation.stock.to_csv_texts(),
         "model.toml": header + model_toml(simulation.model),
@@ -36,11 +48,45 @@ def write_simulation(folder: Path, seed: int, assignments: list[str]) -> Simulat
     return simulation
 
 
+def _passphrase(confirm: bool) -> str:
+    """Never an argument, which other users of the machine could see."""
+    if given := os.environ.get("KAFKA_JAX_PASSPHRASE"):
+        return given
+    if not sys.stdin.isatty():
+        raise InputError("There is no terminal to ask for a passphrase. Set KAFKA_JAX_PASSPHRASE.")
+    return str(typer.prompt("Passphrase", hide_input=True, confirmation_prompt=confirm))
+
+
+def write_sealed(folder: Path, seed: int | None, settings: Operating) -> None:
+    if seed is not None:
+        print("Warning: a seed that can be guessed gives the truth away. Leave --seed out.")
+    seed = secrets.randbits(64) if seed is None else seed
+    simulation = simulate(settings, seed)
+    used = {"seed": seed, **settings.model_dump(mode="json")}
+    write_folder(folder, blind.sealed_files(simulation, used, _passphrase(confirm=True)))
+    print(f"The data and their sealed truth are in {folder}. The data's hash, as in summary.json:")
+    print(f"  {simulation.stock.fingerprint()}")
+
+
+def print_scores(folder: Path, estimates: Path) -> None:
+    table = blind.read_estimates(estimates)
+    secret = blind.unseal(folder, _passphrase(confirm=False))
+    scores = blind.score(secret, table, str(estimates))
+    print(f"The data match their hash. They came from seed {secret['settings']['seed']}.")
+    print(
+        "Errors are log(estimate / truth), and coverage is the share of years inside the "
+        "interval.\n"
+    )
+    print(scores.round(3).to_string(index=False, na_rep="-"))
+
+
 def run_demo(request: Request) -> Fit:
     fraction = OperatingModel().reported_fraction
     print(f"A simulated stock, of whose catch about {fraction:.0%} is reported.\n")
     data = request.out / "simulated-stock"
-    truth = write_simulation(data, request.seed or 0, []).truth["abundance"].to_numpy()
+    truth = (
+        write_simulation(data, request.seed or 0, OperatingModel()).truth["abundance"].to_numpy()
+    )
     fit = fit_files(data, str(data / "model.toml"), request)
     print("\nAgainst the true stock, over all years:")
     for quantity, label in (

@@ -12,8 +12,9 @@ from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.remarks import listing
 
-_LARGEST_SD_IN_SPREADS = 50.0
-_AT_BOUND = 9.0
+LARGEST_SD_IN_SPREADS = 50.0
+AT_BOUND = 9.0
+ALLOWED_GAIN = 1e-4
 
 
 class Curvature(NamedTuple):
@@ -55,7 +56,7 @@ def verdict(space: Space, at: Curvature, allowed_gain: float, cut_short: bool) -
         return ["The objective is not finite at any starting point. Check the fixed parameters."]
     if (broken := ~np.isfinite(np.diag(at.hessian))).any():
         return [f"The objective has no finite slope in {listing(names[broken])}."]
-    if (bounded := space.layout.linked_by("logit") & (np.abs(at.point) > _AT_BOUND)).any():
+    if (bounded := space.layout.linked_by("logit") & (np.abs(at.point) > AT_BOUND)).any():
         return [f"{listing(names[bounded])} ran to a bound. Widen the bounds, or fix it there."]
     covariance = at.covariance
     if covariance is None and cut_short:
@@ -65,7 +66,7 @@ def verdict(space: Space, at: Curvature, allowed_gain: float, cut_short: bool) -
         flattest = np.abs(np.linalg.eigh(scaled)[1][:, 0])
         return [_undetermined(_leading(names, flattest))]
     looseness = np.sqrt(np.diag(covariance)) / space.spread
-    if looseness.max() > _LARGEST_SD_IN_SPREADS:
+    if looseness.max() > LARGEST_SD_IN_SPREADS:
         return [_undetermined(_leading(names, looseness))]
     step = covariance @ at.gradient
     if at.gradient @ step / 2 > allowed_gain:

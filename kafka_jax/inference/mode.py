@@ -7,7 +7,7 @@ from jaxtyping import Array
 from pydantic import Field
 
 from kafka_jax.compiling import sequential
-from kafka_jax.inference.laplace import Curvature, curvature, describe, verdict
+from kafka_jax.inference.laplace import ALLOWED_GAIN, Curvature, curvature, describe, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.space import Space
@@ -15,7 +15,6 @@ from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
 from kafka_jax.settings import Settings
 
-_ALLOWED_GAIN = 1e-4
 _SAME_OPTIMUM = 0.05
 
 
@@ -59,7 +58,7 @@ def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
     cut_short = winner.steps >= settings.max_steps
     if not cut_short:
         best = _polish(target, best)
-    failures = verdict(target.space, best, _ALLOWED_GAIN, cut_short)
+    failures = verdict(target.space, best, ALLOWED_GAIN, cut_short)
     return Mode(best, values, int(winner.steps), failures)
 
 

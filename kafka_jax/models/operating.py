@@ -4,26 +4,35 @@ The equations are those of the paper's appendix 2, with the slides' reading wher
 Every setting is data, so one compiled program serves any mix of distortions.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from kafka_jax.models.cohort.table import logistic, survive, take
-from kafka_jax.settings import Settings
+from kafka_jax.models.distortions import (
+    Distortions,
+    catch_distortion,
+    distorted_indices,
+    reported_fractions,
+)
 
 OLDEST_AGE = 15
 FIRST_FISHED_AGE = 6
 FIRST_SPAWNING_AGE = 4
 INDEX_NAMES = ("eggs", "cpue", "survey")
 
+_AGES = np.arange(1, OLDEST_AGE + 1)
+MATURITY = (_AGES >= FIRST_SPAWNING_AGE) / (1 + np.exp(1.1 * (7 - _AGES)))
 
-class OperatingModel(Settings):
+
+class OperatingModel(Distortions):
     """The defaults are the experiment of the slides. Each `_sd` is on the log scale, but for
-    those of `a50` and `beta`."""
+    those of `a50` and `beta`. True natural mortality is `mortality_factor` times that of
+    `survival`. With `baranov`, fishing goes on all year and is no pulse."""
 
     years: int = Field(default=20, ge=8, le=500)
 
@@ -33,6 +42,9 @@ class OperatingModel(Settings):
     fecundity: PositiveFloat = 5e5
     egg_survival: PositiveFloat = 2e-5
     recruitment_sd: NonNegativeFloat = 0.0
+    recruitment_autocorrelation: float = Field(default=0.0, gt=-1, lt=1)
+    mortality_factor: PositiveFloat = 1.0
+    baranov: bool = False
 
     a50: float = 11.0
     beta: PositiveFloat = 0.8
@@ -43,7 +55,6 @@ class OperatingModel(Settings):
 
     reported_fraction: PositiveFloat = 0.7
     catch_sd: NonNegativeFloat = 0.4
-    last_catch_factor: PositiveFloat = 1.0
 
     cpue_q: PositiveFloat = 2e-4
     survey_q: PositiveFloat = 1e-6
@@ -54,6 +65,10 @@ class OperatingModel(Settings):
     survey_sd: NonNegativeFloat = 0.2
     years_without_index: NonNegativeInt = 5
     missing_share: float = Field(default=0.15, ge=0, lt=1)
+
+    def numbers(self) -> dict[str, Any]:
+        """What `run` takes."""
+        return self.model_dump(exclude={"years"})
 
 
 class Simulated(NamedTuple):
@@ -66,16 +81,13 @@ class Simulated(NamedTuple):
     indices: Float[Array, "years 3"]
 
 
-def maturity() -> Float[Array, " 15"]:
-    ages = jnp.arange(1, OLDEST_AGE + 1)
-    return jnp.where(ages >= FIRST_SPAWNING_AGE, logistic(ages, 7.0, 1.1), 0.0)
-
-
-@partial(jax.jit, static_argnames="years")
 def run(settings: dict[str, Any], key: Array, years: int) -> Simulated:
     """One stock. `settings` is an `OperatingModel` as a dict, whose values may be traced."""
     ages = jnp.arange(1, OLDEST_AGE + 1)
-    survival, fishing_time = settings["survival"], settings["fishing_time"]
+    survival, fishing_time = (
+        settings["survival"] ** settings["mortality_factor"],
+        settings["fishing_time"],
+    )
     noise_key, gap_key = jax.random.split(key)
     varied = ("a50", "beta", "exploitation", "recruitment", "catch", *INDEX_NAMES)
     draws = jax.random.normal(noise_key, (len(varied), years))
@@ -86,22 +98,34 @@ def run(settings: dict[str, Any], key: Array, years: int) -> Simulated:
     )
     intensity = settings["plateau"] * jnp.exp(noise["exploitation"])[:, None]
     exploitation = jnp.where(ages >= FIRST_FISHED_AGE, jnp.minimum(selectivity * intensity, 1), 0)
-    eggs_per_fish = 0.5 * settings["fecundity"] * survival * maturity()
+    eggs_per_fish = 0.5 * settings["fecundity"] * survival * MATURITY
 
-    def step(numbers: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
-        rate, luck = year
-        recruits = settings["egg_survival"] * (eggs_per_fish @ numbers) * jnp.exp(luck)
-        return jnp.append(recruits, survive(numbers, rate, survival)[:-1]), numbers
+    memory = settings["recruitment_autocorrelation"]
+
+    def step(before: tuple[Array, Array], year: tuple[Array, Array]) -> tuple[Any, Array]:
+        (numbers, luck), (rate, next_noise) = before, year
+        eggs = jnp.sum(eggs_per_fish * numbers)
+        recruits = (
+            settings["egg_survival"] * eggs * jnp.exp(luck - settings["recruitment_sd"] ** 2 / 2)
+        )
+        older = jnp.append(recruits, survive(numbers, rate, survival)[:-1])
+        return (older, memory * luck + jnp.sqrt(1 - memory**2) * next_noise), numbers
 
     shares = 1 - logistic(ages, 7.0, 0.8)
-    first = settings["initial_abundance"] * shares / shares.sum()
-    luck = noise["recruitment"] - settings["recruitment_sd"] ** 2 / 2
-    _, numbers = jax.lax.scan(step, first, (exploitation, luck))
+    first = settings["initial_abundance"] * shares / shares.sum(), noise["recruitment"][0]
+    _, numbers = jax.lax.scan(step, first, (exploitation, jnp.roll(noise["recruitment"], -1)))
 
     fished = slice(FIRST_FISHED_AGE - 1, None)
-    catch = take(numbers, exploitation, survival, fishing_time)[:, fished]
-    distortion = settings["reported_fraction"] * jnp.exp(noise["catch"])
-    distortion = distortion.at[-1].multiply(settings["last_catch_factor"])
+    fishing = -jnp.log1p(-jnp.minimum(exploitation, 1 - 1e-9))
+    all_year = (
+        fishing
+        / (fishing - jnp.log(survival))
+        * (numbers - survive(numbers, exploitation, survival))
+    )
+    catch = jnp.where(
+        settings["baranov"], all_year, take(numbers, exploitation, survival, fishing_time)
+    )[:, fished]
+    distortion = catch_distortion(settings, draws[varied.index("catch")])
 
     stock = numbers[:, fished].sum(axis=1)
     expected = {
@@ -110,12 +134,19 @@ def run(settings: dict[str, Any], key: Array, years: int) -> Simulated:
         "survey": settings["survey_q"] * survival ** settings["survey_time"] * stock,
     }
     indices = jnp.stack([expected[name] * jnp.exp(noise[name]) for name in INDEX_NAMES], axis=1)
-    too_early = jnp.arange(years)[:, None] < settings["years_without_index"]
-    missing = too_early | (jax.random.uniform(gap_key, indices.shape) < settings["missing_share"])
+    reported = catch * distortion[:, None]
     return Simulated(
-        numbers,
-        exploitation,
-        catch,
-        catch * distortion[:, None],
-        jnp.where(missing, jnp.nan, indices),
+        numbers, exploitation, catch, reported, distorted_indices(settings, gap_key, indices)
     )
+
+
+def truth(stock: Simulated, settings: dict[str, Any]) -> dict[str, Array]:
+    """By the names of the estimates. The reported fraction is its geometric mean over the years."""
+    fished = stock.numbers[:, FIRST_FISHED_AGE - 1 :]
+    return {
+        "abundance": fished.sum(axis=1),
+        "ssb": stock.numbers @ MATURITY,
+        "recruitment": fished[:, 0],
+        "catch": stock.true_catch.sum(axis=1),
+        "reported_fraction": jnp.exp(jnp.log(reported_fractions(settings, len(fished))).mean()),
+    }

@@ -5,9 +5,11 @@ and itself otherwise. Which entries are free, and the family of each prior, deci
 program; all numbers are data, so one program serves every stock of the same shape.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby, islice
 from types import ModuleType
 from typing import Any, Literal
 
@@ -16,6 +18,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import betaln, gammaln
 from jaxtyping import Array, Float
+
+from kafka_jax.arrays import AnyArray
 
 Link = Literal["identity", "log", "logit"]
 Params = dict[str, Array]
@@ -57,12 +61,12 @@ class Space:
     """`start` and `spread` (a plausible step away from it) are on the working scale."""
 
     layout: Layout = field(metadata={"static": True})
-    fixed: Float[np.ndarray, " fixed"]
-    lower: Float[np.ndarray, " free"]
-    width: Float[np.ndarray, " free"]
-    arguments: Float[np.ndarray, "2 free"]
-    start: Float[np.ndarray, " free"]
-    spread: Float[np.ndarray, " free"]
+    fixed: Float[AnyArray, " fixed"]
+    lower: Float[AnyArray, " free"]
+    width: Float[AnyArray, " free"]
+    arguments: Float[AnyArray, "2 free"]
+    start: Float[AnyArray, " free"]
+    spread: Float[AnyArray, " free"]
 
     @property
     def names(self) -> list[str]:
@@ -101,16 +105,21 @@ class Space:
 
     def unpack(self, working: Any, xp: ModuleType = jnp) -> dict[str, Any]:
         """Every parameter by name, fixed ones included. Leading axes, as of draws, are kept."""
-        free, leading = self.layout.free, working.shape[:-1]
-        order = np.argsort(np.concatenate([np.flatnonzero(free), np.flatnonzero(~free)]))
-        fixed = xp.broadcast_to(self.fixed, (*leading, len(self.fixed)))
-        values = xp.concatenate([self.natural(working, xp), fixed], axis=-1)[..., order]
-        ends = np.cumsum([int(np.prod(shape)) for _, shape in self.layout.groups])
-        parts = xp.split(values, ends[:-1], axis=-1)
-        return {
-            name: part.reshape((*leading, *shape))
-            for (name, shape), part in zip(self.layout.groups, parts, strict=True)
+        layout, leading = self.layout, working.shape[:-1]
+        sources = {
+            True: self.natural(working, xp),
+            False: xp.broadcast_to(self.fixed, (*leading, len(self.fixed))),
         }
+        taken, flags, params = {True: 0, False: 0}, iter(layout.free.tolist()), {}
+        # By slices, so that XLA sees which parameters are fixed, and neither differentiates them
+        # nor computes with them twice.
+        for name, shape in layout.groups:
+            parts = [sources[False][..., :0]]
+            for is_free, run in groupby(islice(flags, math.prod(shape))):
+                first, taken[is_free] = taken[is_free], taken[is_free] + len(list(run))
+                parts.append(sources[is_free][..., first : taken[is_free]])
+            params[name] = xp.concatenate(parts, axis=-1).reshape((*leading, *shape))
+        return params
 
     def log_prior(self, working: Vector, *, for_mode: bool = False) -> Float[Array, ""]:
         """The prior's log density on the working scale.
@@ -123,18 +132,21 @@ class Space:
             jnp.log(self.width) + jax.nn.log_sigmoid(working) + jax.nn.log_sigmoid(-working),
             0.0,
         )
+        # Whole vectors and masks: picking entries out would cost a scatter in each gradient.
         densities = np.array([entry.density for entry in self.layout.free_entries])
         total = jnp.zeros(())
         for name in dict.fromkeys(densities.tolist()):
             if name == "flat" or (name == "uniform" and for_mode):
                 continue
-            chosen = np.flatnonzero(densities == name)
-            first, second = self.arguments[:, chosen]
+            chosen = densities == name
+            first, second = jnp.where(chosen, self.arguments, np.array([[1.0], [2.0]]))
             if name == "working-normal":
-                total += jnp.sum(normal_density(working[chosen], first, second))
+                density = normal_density(working, first, second)
             else:
-                density = _DENSITIES[name](natural[chosen], first, second)
-                total += jnp.sum(density + log_slope[chosen])
+                density = (
+                    _DENSITIES[name](jnp.where(chosen, natural, 0.5), first, second) + log_slope
+                )
+            total += jnp.sum(jnp.where(chosen, density, 0.0))
         return total
 
 

@@ -47,6 +47,14 @@ class Equations(ABC, Generic[Data]):
     def details(self, params: Params, data: Data) -> dict[str, Array]:
         """Arrays that the model's own tables are made from. They get no intervals."""
 
+    def calibrated(self, data: Data) -> tuple[Data, Params]:
+        """The data with all that is derived from them, and guesses at parameters by name."""
+        return data, {}
+
+    def with_data(self, data: Data, catch: Array, indices: Array) -> Data:
+        """The data with another catch, and other indices for its years. NaN is missing."""
+        raise NotImplementedError
+
     def with_indices(self, data: Data, values: AnyArray, errors: AnyArray) -> Data:
         """The data with other index values, by year and source, and added standard errors."""
         raise NotImplementedError

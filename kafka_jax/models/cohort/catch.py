@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.models.cohort.table import OLDEST_POOL
 
 
-def log_or_nan(values: np.ndarray) -> np.ndarray:
-    return np.log(np.where(values > 0, values, np.nan))
+def log_or_nan(values: AnyArray) -> AnyArray:
+    xp = values.__array_namespace__()
+    return xp.log(xp.where(values > 0, values, np.nan))
 
 
-def mean_where_known(values: np.ndarray, axis: int | None = None) -> np.ndarray:
-    """Like `np.nanmean`, but an empty mean is NaN with no warning."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
+def mean_where_known(values: AnyArray) -> AnyArray:
+    """Over the first axis, like `nanmean`, but an empty mean is NaN with no warning."""
+    xp = values.__array_namespace__()
+    count = xp.isfinite(values).sum(axis=0)
+    return xp.nansum(values, axis=0) / xp.where(count > 0, count, np.nan)
 
 
 def fill_gaps(catch: np.ndarray) -> np.ndarray:
@@ -23,7 +26,7 @@ def fill_gaps(catch: np.ndarray) -> np.ndarray:
     """
     years, ages = catch.shape
     logs = log_or_nan(catch)
-    steps = np.nan_to_num(mean_where_known(logs[1:, 1:] - logs[:-1, :-1], axis=0))
+    steps = np.nan_to_num(mean_where_known(logs[1:, 1:] - logs[:-1, :-1]))
     curve = np.append(0.0, np.cumsum(steps))
     filled = catch.copy()
     for year, age in np.argwhere(np.isnan(catch)):
@@ -37,16 +40,16 @@ def fill_gaps(catch: np.ndarray) -> np.ndarray:
     return filled
 
 
-def unseen_catch(catch: np.ndarray) -> float:
+def unseen_catch(catch: AnyArray) -> AnyArray:
     """What a zero may stand for: half the smallest catch in the table."""
-    return float(catch[catch > 0].min() / 2)
+    return catch.min(where=catch > 0, initial=np.inf) / 2
 
 
-def oldest_ratio(catch: np.ndarray, plus_group: bool) -> np.ndarray:
+def oldest_ratio(catch: AnyArray, plus_group: bool) -> AnyArray:
     """The oldest age's catch over that of the ages just below, with zeros made small."""
-    oldest = catch[:, -1]
+    xp, oldest = catch.__array_namespace__(), catch[:, -1]
     below = catch[:, :-1][:, -(1 if plus_group else OLDEST_POOL) :].sum(axis=1)
     unseen = unseen_catch(catch)
-    usual = max(oldest.sum(), unseen) / max(below.sum(), unseen)
-    below = np.where(below > 0, below, np.minimum(unseen, np.maximum(oldest, unseen) / usual))
-    return np.where(oldest > 0, oldest, np.minimum(unseen, usual * below)) / below
+    usual = xp.maximum(oldest.sum(), unseen) / xp.maximum(below.sum(), unseen)
+    below = xp.where(below > 0, below, xp.minimum(unseen, xp.maximum(oldest, unseen) / usual))
+    return xp.where(oldest > 0, oldest, xp.minimum(unseen, usual * below)) / below

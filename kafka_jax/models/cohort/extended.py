@@ -21,7 +21,11 @@ from kafka_jax.filters.kalman import (
     kalman_smoother,
 )
 from kafka_jax.models.cohort import population as pop
+from kafka_jax.models.cohort import scales
+from kafka_jax.models.cohort.catch import log_or_nan
+from kafka_jax.models.cohort.guess import first_guess
 from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
+from kafka_jax.models.cohort.scales import DEGREES_OF_FREEDOM, RECENT_YEARS, RECRUITMENT_MEMORY
 from kafka_jax.models.cohort.table import (
     Oldest,
     Table,
@@ -35,25 +39,25 @@ from kafka_jax.models.cohort.table import (
 from kafka_jax.problem.space import Params
 from kafka_jax.problem.target import Equations, Estimate, Scalar
 
-DEGREES_OF_FREEDOM = 4
-RECENT_YEARS = 3
-RECRUITMENT_MEMORY = 5
-
 
 class ExtendedData(NamedTuple):
     """`blocks` marks the years of each reported fraction. `gap_sd` widens the catch error of
-    years that were filled in. `catch_change` is the yearly change in log reported catch, where
-    `changes` is true, and `pattern_sd` how much each age's share of the fishing varies.
-    `surveys` groups the sources, and `year_effects` marks the surveys that have several."""
+    years that were filled in. `surveys` groups the sources, and `year_effects` marks the surveys
+    that have several.
+
+    The rest is derived: the yearly change in log reported catch where `changes` is true, how much
+    each age's share of the fishing varies, and a guess at the last year's survivors.
+    """
 
     cohort: CohortData
     blocks: Float[AnyArray, "catch_years blocks"]
     gap_sd: Float[AnyArray, " catch_years"]
-    catch_change: Float[AnyArray, " catch_years-1"]
-    changes: Bool[AnyArray, " catch_years-1"]
-    pattern_sd: Float[AnyArray, " ages"]
     surveys: Float[AnyArray, "sources surveys"]
     year_effects: Float[AnyArray, "surveys with_several_ages"]
+    catch_change: Float[AnyArray, " catch_years-1"] = None
+    changes: Bool[AnyArray, " catch_years-1"] = None
+    pattern_sd: Float[AnyArray, " ages"] = None
+    usual_survivors: Float[AnyArray, " ages"] = None
 
 
 class _Run(NamedTuple):
@@ -195,6 +199,27 @@ class ExtendedEquations(Equations[ExtendedData]):
             "catch": take(numbers, rates, survival, params["fishing_time"]),
         }
 
+    def calibrated(self, data: ExtendedData) -> tuple[ExtendedData, Params]:
+        cohort = data.cohort
+        guess = first_guess(cohort, self.plus_group, plateau=None)
+        landed = jnp.sum(cohort.catch * cohort.catch_weight, axis=1)
+        change = jnp.diff(log_or_nan(cohort.begun[: len(landed)] * landed))
+        error_sd, change_sd = scales.catch_scales(change)
+        derived = data._replace(
+            catch_change=jnp.nan_to_num(change),
+            changes=jnp.isfinite(change),
+            pattern_sd=scales.pattern_scales(guess.exploitation),
+            usual_survivors=guess.parameters["survivors"],
+        )
+        return derived, guess.parameters | {
+            "catch_error_sd": error_sd,
+            "catch_change_sd": change_sd,
+            "recruitment_sd": scales.recruitment_scale(guess.numbers[:, 0]),
+        }
+
+    def with_data(self, data: ExtendedData, catch: Array, indices: Array) -> ExtendedData:
+        return data._replace(cohort=pop.with_data(data.cohort, catch, indices, self.plus_group))
+
     def with_indices(self, data: ExtendedData, values: AnyArray, errors: AnyArray) -> ExtendedData:
         return data._replace(cohort=pop.with_indices(data.cohort, values, errors))
 
@@ -221,7 +246,9 @@ def _terminal_prior(population: Population, params: Params, data: ExtendedData) 
     before = population.exploitation[last - RECENT_YEARS : last].mean(axis=0)
     change = log_odds(rates) - log_odds(jnp.where(comparable, before, 0.5))
     from_before = heavy_tailed(change - params["exploitation_change"], data.pattern_sd)
-    return jnp.sum(caught * from_curve + comparable * from_before)
+    # With no catch there is no rate to speak of, and the survivors lie near the usual number.
+    from_usual = -0.5 * (jnp.log(params["survivors"] / data.usual_survivors) / 1.5) ** 2
+    return jnp.sum(jnp.where(caught, from_curve, from_usual) + comparable * from_before)
 
 
 def _recruitment_prior(population: Population, params: Params, data: CohortData) -> Scalar:

@@ -10,6 +10,8 @@ from jaxtyping import Array, Bool, Float, Int
 from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Dynamics, Filtered, Observations, kalman_filter
 from kafka_jax.models.cohort import population as pop
+from kafka_jax.models.cohort.catch import mean_where_known, unseen_catch
+from kafka_jax.models.cohort.guess import first_guess
 from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
 from kafka_jax.models.cohort.table import (
     Oldest,
@@ -31,17 +33,20 @@ _NOMINAL_MEDIAN = 0.455 * 0.3**2
 
 
 class PaperData(NamedTuple):
-    """`uncaught` lists ages with no catch in the last year, where c/φ says nothing. `seen`
-    lists later year classes that a survey at age has counted, and `by_trend` marks the year
-    classes that the trend replaces. `oldest_catch` has no zeros."""
+    """Where the last year has no catch, c/φ says nothing: `uncaught` lists such ages that a survey
+    at age has counted, and others take `usual_survivors`. `seen` lists later year classes that a
+    survey has counted, and `by_trend` marks those that the trend replaces. The two settings are
+    NaN where their defaults apply, and the fields after them are derived."""
 
     cohort: CohortData
-    oldest_catch: Float[AnyArray, " catch_years"]
     uncaught: Int[AnyArray, " uncaught"]
     seen: Int[AnyArray, " seen"]
     by_trend: Bool[AnyArray, " year_classes"]
-    forecast_catch: Float[AnyArray, " later_years"]
-    initial_variance: Float[AnyArray, ""]
+    given_catch: Float[AnyArray, " later_years"]
+    given_variance: Float[AnyArray, ""]
+    forecast_catch: Float[AnyArray, " later_years"] = None
+    initial_variance: Float[AnyArray, ""] = None
+    usual_survivors: Float[AnyArray, " ages"] = None
 
 
 class _Run(NamedTuple):
@@ -67,10 +72,12 @@ class PaperEquations(Equations[PaperData]):
         removed = cohort.catch / at_fishing
         curve = params["plateau"] * logistic(cohort.ages, params["a50"], params["beta"])
         per_removed = (1 - curve) / curve * survival
-        last = (removed[-1] * per_removed[-1]).at[data.uncaught].set(params["survivors"])
+        last = jnp.where(removed[-1] > 0, removed[-1] * per_removed[-1], data.usual_survivors)
+        last = last.at[data.uncaught].set(params["survivors"])
+        oldest_catch = jnp.maximum(cohort.catch[:, -1], unseen_catch(cohort.catch))
         oldest = Oldest(
             ratio=cohort.oldest_ratio * self.plus_group,
-            known=data.oldest_catch / at_fishing[:, -1] * per_removed[:, -1],
+            known=oldest_catch / at_fishing[:, -1] * per_removed[:, -1],
         )
         numbers = back_calculate(removed, survival, last, oldest, self.plus_group)
         return numbers, ratio(removed, numbers)
@@ -178,6 +185,32 @@ class PaperEquations(Equations[PaperData]):
         if self.loss == "likelihood":
             return jnp.ones(())
         return run.filtered.chi_square.sum() / data.sources.observed.sum()
+
+    def calibrated(self, data: PaperData) -> tuple[PaperData, Params]:
+        cohort = data.cohort
+        guess = first_guess(cohort, self.plus_group, plateau=1.0)
+        usual_stock, survivors = (
+            mean_where_known(guess.numbers.sum(axis=1)),
+            guess.parameters["survivors"],
+        )
+        usual_index = ratio(cohort.sources.values.sum(axis=0), cohort.sources.observed.sum(axis=0))
+        derived = data._replace(
+            forecast_catch=jnp.where(
+                data.given_catch >= 0, data.given_catch, cohort.catch[-1].sum()
+            ),
+            initial_variance=jnp.where(
+                data.given_variance > 0, data.given_variance, (3 * usual_stock) ** 2
+            ),
+            usual_survivors=survivors,
+        )
+        return derived, guess.parameters | {
+            "survivors": survivors[data.uncaught],
+            "sd": jnp.where(usual_index > 0, 0.3 * usual_index, 1.0),
+            "process_sd": 0.15 * usual_stock,
+        }
+
+    def with_data(self, data: PaperData, catch: Array, indices: Array) -> PaperData:
+        return data._replace(cohort=pop.with_data(data.cohort, catch, indices, self.plus_group))
 
     def with_indices(self, data: PaperData, values: AnyArray, errors: AnyArray) -> PaperData:
         return data._replace(cohort=pop.with_indices(data.cohort, values, errors))

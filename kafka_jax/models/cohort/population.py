@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Filtered
+from kafka_jax.models.cohort.catch import oldest_ratio
 from kafka_jax.models.cohort.table import Table, ratio, separable, survive, take
 from kafka_jax.problem.space import Params
 
@@ -181,3 +182,9 @@ def with_indices(data: CohortData, values: AnyArray, errors: AnyArray) -> Cohort
     errors = np.where(errors > 0, errors, data.sources.standard_error)
     sources = data.sources._replace(values=values, observed=values > 0, standard_error=errors)
     return data._replace(sources=sources)
+
+
+def with_data(data: CohortData, catch: Table, indices: Array, plus_group: bool) -> CohortData:
+    values = jnp.pad(jnp.nan_to_num(indices), ((0, len(data.begun) - len(indices)), (0, 0)))
+    sources = data.sources._replace(values=values, observed=values > 0)
+    return data._replace(catch=catch, oldest_ratio=oldest_ratio(catch, plus_group), sources=sources)

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from kafka_jax.compiling import sequential
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.models.cohort import scales
 from kafka_jax.models.cohort.assemble import Assembled, assemble
-from kafka_jax.models.cohort.catch import log_or_nan, unseen_catch
 from kafka_jax.models.cohort.extended import ExtendedData, ExtendedEquations
-from kafka_jax.models.cohort.guess import first_guess, shared_parameters
 from kafka_jax.models.cohort.padding import before, padded
 from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
 from kafka_jax.models.cohort.settings import CohortSettings
@@ -21,7 +19,7 @@ from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
 from kafka_jax.models.reporting import Periods, known_catchabilities, plan_reporting
 from kafka_jax.problem.model import Indices, Mask, Problem
 from kafka_jax.problem.parameters import Parameter, build_space
-from kafka_jax.problem.priors import FLAT, between, fixed, lognormal, normal
+from kafka_jax.problem.priors import FLAT, Prior, between, fixed, lognormal, normal
 from kafka_jax.problem.target import Equations, Target
 from kafka_jax.remarks import spans
 
@@ -41,7 +39,6 @@ class Cohort(CohortSettings):
     def prepare(self, stock: Stock, mask: Mask | None = None) -> Problem:
         assembled = assemble(stock, self, mask, forecast_years=0, fishing_follows_timing=True)
         cohort, years = assembled.data, assembled.catch_years
-        guess = first_guess(assembled)
         observed = {one.label: one.years for one in assembled.series}
         reporting = plan_reporting(
             years,
@@ -53,9 +50,6 @@ class Cohort(CohortSettings):
         )
 
         catch = np.asarray(cohort.catch)
-        change = np.diff(log_or_nan(np.sum(catch * cohort.catch_weight, axis=1)))
-        changes = np.isfinite(change)
-        error_sd, change_sd = scales.catch_scales(change[changes])
         filled_share = np.sum(catch * assembled.filled, axis=1) / catch.sum(axis=1).clip(1e-300)
         surveys = np.array(list(dict.fromkeys(one.name for one in assembled.series)))
         members = np.array([surveys == one.name for one in assembled.series], dtype=float)
@@ -65,30 +59,22 @@ class Cohort(CohortSettings):
             padded(cohort, rows),
             before(reporting.blocks, rows),
             gap_sd=before(0.5 * filled_share, rows),
-            catch_change=before(np.nan_to_num(change), rows, 0.0),
-            changes=before(changes, rows, False),
-            pattern_sd=scales.pattern_scales(guess.exploitation),
             surveys=members,
             year_effects=np.eye(len(surveys))[:, several],
         )
+        equations = ExtendedEquations(assembled.plus_group)
+        data, guess = _calibrated(data, equations)
         held = {
-            "catch_error_sd": error_sd,
-            "catch_change_sd": change_sd,
-            "recruitment_sd": scales.recruitment_scale(guess.numbers[:, 0]),
-            "terminal_sd": 0.5,
+            name: float(guess[name])
+            for name in ("catch_error_sd", "catch_change_sd", "recruitment_sd")
         }
-        # Where the last year has a catch, the terminal prior is what counts, and this one is flat.
-        survivors = [
-            lognormal(value, 100.0 if caught else 1.5)
-            for caught, value in zip(catch[-1] > 0, guess.survivors, strict=True)
-        ]
         to_come = assembled.year_classes[len(years) :].tolist()
         oldest_matters = assembled.plus_group or catch[:, -1].sum() > 0.01 * catch.sum()
         years = np.arange(years[0] - rows, years[-1] + 1)
         uncertain_oldest = years[:-1].tolist() if oldest_matters else []
         parameters = [
             reporting.parameter,
-            *shared_parameters(assembled, guess, plateau=between(0.05, 0.95)),
+            *_shared_parameters(assembled, guess, plateau=between(0.05, 0.95)),
             Parameter("sd", lognormal(0.3, 0.4), 0.4, spread=0.3, labels=assembled.labels),
             Parameter(
                 "year_effect_sd", lognormal(0.12, 0.6), 0.12, labels=surveys[several].tolist()
@@ -97,12 +83,19 @@ class Cohort(CohortSettings):
             Parameter("oldest_selectivity", lognormal(1.0, 0.1), 1.0),
             Parameter("oldest_error", normal(0.0, 0.3), 0.0, -np.inf, labels=uncertain_oldest),
             Parameter("exploitation_change", normal(0.0, 0.3), 0.0, lower=-np.inf),
-            Parameter("survivors", survivors, guess.survivors, labels=assembled.ages.tolist()),
-            Parameter("recruits", FLAT, guess.recruits, labels=to_come),
-            Parameter("catch_error", FLAT, 0.0, -np.inf, spread=error_sd, labels=years.tolist()),
+            Parameter("survivors", FLAT, guess["survivors"], labels=assembled.ages.tolist()),
+            Parameter("recruits", FLAT, guess["recruits"], labels=to_come),
+            Parameter(
+                "catch_error",
+                FLAT,
+                0.0,
+                -np.inf,
+                spread=held["catch_error_sd"],
+                labels=years.tolist(),
+            ),
             *(Parameter(name, fixed(value), value) for name, value in held.items()),
+            Parameter("terminal_sd", fixed(0.5), 0.5),
         ]
-        equations = ExtendedEquations(assembled.plus_group)
         return _problem(self, assembled, equations, data, parameters, {}, reporting.withheld)
 
 
@@ -136,63 +129,79 @@ class CohortPaper(CohortSettings):
                 f"trend_years and trend_window add up to more than the catch's {len(catch)} "
                 "years. Lower them in the model file."
             )
-        guess = first_guess(assembled)
-        usual_stock = float(guess.numbers.sum(axis=1).mean())
-        diffuse = (3 * usual_stock) ** 2
-        initial_variance = self.initial_variance or diffuse
-        planned = self.forecast_catch if not assembled.padding else None
-        forecast_catch = planned or (float(catch[-1].sum()),) * FORECAST_YEARS
+        classes, last, rows = assembled.year_classes, assembled.catch_years[-1], assembled.padding
+        surveyed = _surveyed_year_classes(assembled)
+        counted = np.isin(classes, surveyed)
+        seen = np.flatnonzero(counted & (classes > last))
+        uncaught = np.flatnonzero(
+            (catch[-1] == 0) & np.isin(last - np.arange(catch.shape[1]), surveyed)
+        )
+        planned = (None if rows else self.forecast_catch) or (np.nan,) * FORECAST_YEARS
+        data = PaperData(
+            padded(cohort, rows),
+            uncaught=uncaught,
+            seen=seen + rows,
+            by_trend=before(~counted & (classes > last - self.trend_years), rows, False),
+            given_catch=np.pad(
+                planned, (0, len(assembled.years) - len(catch) - FORECAST_YEARS), "edge"
+            ),
+            given_variance=np.array(np.nan),
+        )
+        equations = PaperEquations(
+            assembled.plus_group, self.loss, self.trend_years, self.trend_window
+        )
+        data, guess = _calibrated(data, equations)
+        settings = self.model_copy(update={"initial_variance": None})
+        if self.initial_variance and not np.isclose(
+            self.initial_variance, data.initial_variance, atol=0
+        ):
+            given = np.array(self.initial_variance)
+            data, settings = data._replace(given_variance=given, initial_variance=given), self
+
+        def around(name: str, log_sd: float, labels: list[Any] | None = None) -> Parameter:
+            centres = np.broadcast_to(guess[name], 1 if labels is None else len(labels))
+            return Parameter(name, [lognormal(c, log_sd) for c in centres], centres, labels=labels)
+
+        parameters = [
+            *_shared_parameters(assembled, guess, plateau=fixed(1.0)),
+            around("sd", 0.7, assembled.labels),
+            around("process_sd", 1.0),
+            around("survivors", 1.0, assembled.ages[uncaught].tolist()),
+            around("recruits", 1.0, classes[seen].tolist()),
+        ]
+        _warn_of_limits(self, assembled)
+        forecast_catch = tuple(data.forecast_catch[:FORECAST_YEARS].tolist())
         assembled.remarks.note(
             "The forecast assumes catches of {:.6g} and {:.6g} (forecast_catch).".format(
                 *forecast_catch
             )
         )
-
-        classes = assembled.year_classes
-        counted = np.isin(classes, _surveyed_year_classes(assembled))
-        seen = np.flatnonzero(counted & (classes > assembled.catch_years[-1]))
-        uncaught = np.flatnonzero(catch[-1] == 0)
-        later = len(assembled.years) - len(catch)
-        rows = assembled.padding
-        by_trend = ~counted & (classes > assembled.catch_years[-1] - self.trend_years)
-        data = PaperData(
-            padded(cohort, rows),
-            oldest_catch=before(np.maximum(catch[:, -1], unseen_catch(catch)), rows),
-            uncaught=uncaught,
-            seen=seen + rows,
-            by_trend=before(by_trend, rows, False),
-            forecast_catch=np.pad(forecast_catch, (0, later - FORECAST_YEARS), mode="edge"),
-            initial_variance=np.array(initial_variance),
-        )
-        noise = [0.3 * one.values.mean() if len(one.values) else 1.0 for one in assembled.series]
-        survivors = guess.survivors[uncaught]
-        parameters = [
-            *shared_parameters(assembled, guess, plateau=fixed(1.0)),
-            Parameter("sd", [lognormal(sd, 0.7) for sd in noise], noise, labels=assembled.labels),
-            Parameter("process_sd", lognormal(0.15 * usual_stock, 1.0), 0.15 * usual_stock),
-            Parameter(
-                "survivors",
-                [lognormal(value, 1.0) for value in survivors],
-                survivors,
-                labels=assembled.ages[uncaught].tolist(),
-            ),
-            Parameter(
-                "recruits",
-                lognormal(guess.recruits, 1.0),
-                guess.recruits,
-                labels=classes[seen].tolist(),
-            ),
-        ]
-        _warn_of_limits(self, assembled)
-        equations = PaperEquations(
-            assembled.plus_group, self.loss, self.trend_years, self.trend_window
-        )
-        decided = {"initial_variance": initial_variance, "forecast_catch": forecast_catch}
-        unscaled = (
-            {"initial_variance": None} if np.isclose(initial_variance, diffuse, atol=0) else {}
-        )
-        settings = self.model_copy(update=unscaled)
+        decided = {
+            "initial_variance": float(data.initial_variance),
+            "forecast_catch": forecast_catch,
+        }
         return _problem(settings, assembled, equations, data, parameters, decided, frozenset())
+
+
+@partial(sequential, static=["equations"])
+def _calibrated(data: Any, equations: Equations[Any]) -> tuple[Any, dict[str, Any]]:
+    return equations.calibrated(data)
+
+
+def _shared_parameters(
+    assembled: Assembled, guess: Mapping[str, Any], plateau: Prior
+) -> list[Parameter]:
+    """Catchability, the terminal curve, mortality and timing."""
+    catchability = [lognormal(value, 3.0) for value in guess["q"]]
+    a50 = normal(guess["a50"], len(assembled.ages) / 2)
+    return [
+        Parameter("q", catchability, guess["q"], spread=0.3, labels=assembled.labels),
+        Parameter("a50", a50, guess["a50"], lower=-np.inf, spread=1.0),
+        Parameter("beta", lognormal(1.0, 1.0), 1.0),
+        Parameter("plateau", plateau, guess["plateau"], upper=1.0),
+        Parameter("mortality_multiplier", fixed(1.0), 1.0, spread=0.2),
+        Parameter("fishing_time", fixed(0.5), 0.5, upper=1.0),
+    ]
 
 
 def _surveyed_year_classes(assembled: Assembled) -> list[int]:

@@ -29,6 +29,7 @@ from kafka_jax.problem.space import Params, normal_density
 from kafka_jax.problem.target import Equations, Estimate
 
 COLLAPSED = 0.002
+_K_IN_LARGEST_CATCHES = 10.0
 
 
 class ProductionData(NamedTuple):
@@ -51,6 +52,17 @@ def still_positive(depletion: Array) -> Array:
     the stock gives neither NaN nor a flat gradient."""
     below = COLLAPSED / (2 - jnp.minimum(depletion / COLLAPSED, 1.0))
     return jnp.where(depletion > COLLAPSED, depletion, below)
+
+
+def usual_indices(values: AnyArray) -> AnyArray:
+    """Each one's mean, or 1 if it has no value."""
+    counts = (values > 0).sum(axis=0)
+    return (values.sum(axis=0) + (counts == 0)) / counts.clip(1)
+
+
+def guesses(catch: AnyArray, values: AnyArray) -> dict[str, AnyArray]:
+    unfished = _K_IN_LARGEST_CATCHES * catch.max()
+    return {"K": unfished, "q": usual_indices(values) / (0.6 * unfished)}
 
 
 def true_catch(params: Params, data: ProductionData) -> Float[Array, " years"]:
@@ -189,6 +201,14 @@ class ProductionEquations(Equations[ProductionData]):
             "state_covariance": smoothed.covariance,
             "catch": catch,
         }
+
+    def calibrated(self, data: ProductionData) -> tuple[ProductionData, Params]:
+        return data._replace(usual=usual_indices(data.values)), guesses(data.catch, data.values)
+
+    def with_data(self, data: ProductionData, catch: Array, indices: Array) -> ProductionData:
+        later = (0, len(data.catch) - len(catch))
+        values = jnp.pad(jnp.nan_to_num(indices), (later, (0, 0)))
+        return data._replace(catch=jnp.pad(catch, later), values=values, observed=values > 0)
 
     def with_indices(
         self, data: ProductionData, values: AnyArray, errors: AnyArray

@@ -9,7 +9,12 @@ import numpy as np
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.models.production.curves import CURVES, Curve, DerisoSchnute, Dynamics
-from kafka_jax.models.production.equations import ProductionData, ProductionEquations
+from kafka_jax.models.production.equations import (
+    ProductionData,
+    ProductionEquations,
+    guesses,
+    usual_indices,
+)
 from kafka_jax.models.production.series import TimeSeries, time_series
 from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
 from kafka_jax.models.reporting import plan_reporting
@@ -18,8 +23,6 @@ from kafka_jax.problem.parameters import Parameter, build_space, given_prior
 from kafka_jax.problem.priors import Prior, lognormal
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks, spans
-
-_K_IN_LARGEST_CATCHES = 10.0
 
 
 class Production(ProductionSettings, SingleModel):
@@ -66,7 +69,6 @@ class Production(ProductionSettings, SingleModel):
         timings, season = np.unique(
             [series.indices[name].timing or 0.0 for name in series.names], return_inverse=True
         )
-        counts = observed.sum(axis=0)
         data = ProductionData(
             catch,
             # The last year's reporting is taken to go on.
@@ -74,11 +76,11 @@ class Production(ProductionSettings, SingleModel):
             series.values,
             observed,
             series.standard_error,
-            usual=np.where(counts > 0, series.values.sum(axis=0) / counts.clip(1), 1.0),
+            usual=usual_indices(series.values),
             seasons=np.eye(len(timings))[season],
             timings=timings,
         )
-        parameters = [*_parameters(dynamics, series, data), reporting.parameter]
+        parameters = [*_parameters(dynamics, series), reporting.parameter]
         space, priors = build_space(parameters, given, strict=mask is None)
         _check_curve(dynamics)
         _remark_on_assumptions(self, priors.chosen, remarks)
@@ -113,9 +115,8 @@ def _for_sole_index(
     return {key.replace("[index]", f"[{names[0]}]"): prior for key, prior in given.items()}
 
 
-def _parameters(dynamics: Dynamics, series: TimeSeries, data: ProductionData) -> list[Parameter]:
-    unfished = _K_IN_LARGEST_CATCHES * series.catch.max()
-    catchability = data.usual / (0.6 * unfished)
+def _parameters(dynamics: Dynamics, series: TimeSeries) -> list[Parameter]:
+    unfished, catchability = guesses(series.catch, series.values).values()
     shared = [
         Parameter("K", lognormal(unfished, 1.0), unfished, spread=0.4),
         Parameter("initial_depletion", lognormal(0.9, 0.25), 0.9, spread=0.15),

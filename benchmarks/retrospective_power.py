@@ -1,0 +1,63 @@
+"""How often Mohn's rho leaves its band, with and without misreporting that begins late.
+
+python benchmarks/retrospective_power.py
+"""
+
+import time
+from importlib.resources import files
+
+import numpy as np
+from surveyed_stock import surveyed_stock
+
+import kafka_jax as kj
+
+LATE_YEARS = 6
+
+
+def from_operating_model(seed: int, late_fraction: float) -> kj.Fit:
+    """The catchabilities are free, as they are for most real stocks."""
+    settings = kj.OperatingModel(
+        reported_fraction=1,
+        catch_sd=0.1,
+        change_year=21 - LATE_YEARS,
+        reporting_change=late_fraction,
+    )
+    stock, _, model = kj.simulate(settings, seed)
+    return kj.fit(stock, kj.Cohort(biology=model.biology, indices=model.indices))
+
+
+def surveyed_at_age(seed: int, late_fraction: float) -> kj.Fit:
+    stock, _ = surveyed_stock(seed, ages=6, years=24, surveys=2)
+    tables = stock.to_tables()
+    tables["catch_at_age"].iloc[-LATE_YEARS:] *= late_fraction
+    return kj.fit(kj.Stock.from_tables(tables, stock.metadata()))
+
+
+def schaefer(seed: int, late_fraction: float) -> kj.Fit:
+    settings = kj.ProductionOperatingModel(
+        change_year=31 - LATE_YEARS, reporting_change=late_fraction
+    )
+    return kj.fit(kj.simulate(settings, seed).stock, "schaefer")
+
+
+def tripped(fit: kj.Fit) -> bool:
+    checks = fit.diagnose("retrospective").tables["checklist"]
+    return bool((checks.query("part == 'retrospective'")["status"] != "pass").any())
+
+
+def main() -> None:
+    fit = kj.fit(kj.read(str(files("kafka_jax") / "examples" / "albacore.csv")), "schaefer")
+    seconds = []
+    for _ in range(11):
+        began = time.perf_counter()
+        fit.diagnose("retrospective")
+        seconds.append(time.perf_counter() - began)
+    print(f"five peels of albacore: {np.median(seconds):.3f} s warm", flush=True)
+    for fitted in (from_operating_model, surveyed_at_age, schaefer):
+        for fraction in (1.0, 0.4):
+            share = np.mean([tripped(fitted(seed, fraction)) for seed in range(100)])
+            print(f"{fitted.__name__}, {fraction:.0%} reported late: {share:.0%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""`grid`: a simulation study, from its file to its summary and report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kafka_jax.errors import InputError
+from kafka_jax.folders import csv_bytes, write_folder
+from kafka_jax.progress import progress_display
+from kafka_jax.report.grid_page import render_grid
+from kafka_jax.runtime import computing
+from kafka_jax.studies.design import read_design
+from kafka_jax.studies.grid import run_grid, summarise
+
+
+def grid(
+    design: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    device: str | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run a grid file, or a dict of the same keys, into a folder, and return its summary.
+
+    Run again, it resumes, and a finished grid is only read. `scheduler` is a Dask scheduler's
+    address. Without one, `workers` threads run here: by default one for each core or device.
+    """
+    if scheduler and (workers or device):
+        raise InputError(
+            "With a scheduler, the cluster decides the workers and devices. Give neither."
+        )
+    if workers is not None and workers < 1:
+        raise InputError("workers must be at least 1.")
+    planned = read_design(design)
+    with computing(device), progress_display(progress) as display:
+        run_grid(planned, Path(out), scheduler, workers, display)
+        display("Summarising", None)
+        tables = summarise(planned, Path(out))
+        files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        page = render_grid(tables, planned.grid.model_dump(mode="json"))
+        write_folder(Path(out), files | {"report.html": page.encode()})
+    return tables["summary"]

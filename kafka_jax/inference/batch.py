@@ -1,0 +1,97 @@
+"""The mode and its intervals for many similar targets, with no Python between them.
+
+Similar stocks have similar curvature, so each search runs in coordinates that make one stock's
+optimum round, and takes a third of the steps. Derivatives are one-sided differences here.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from scipy.linalg import lapack
+
+from kafka_jax.arrays import AnyArray
+from kafka_jax.inference.laplace import ALLOWED_GAIN, AT_BOUND, LARGEST_SD_IN_SPREADS, shifted
+from kafka_jax.inference.lbfgs import minimise
+from kafka_jax.inference.solution import Interval
+from kafka_jax.problem.priors import Z95
+from kafka_jax.problem.space import Space
+from kafka_jax.problem.target import Estimate, Target
+
+_STEP = 1e-6
+_TOLERANCE = 2e-3
+
+
+class Search(NamedTuple):
+    """A search moves by `root @ step`, from the target's start plus `offset`."""
+
+    root: Float[AnyArray, "free free"]
+    offset: Float[AnyArray, " free"]
+    max_steps: int
+
+
+class Local(NamedTuple):
+    """An optimum. `gradients` and `estimates` are at it, and then a step up in each parameter."""
+
+    point: AnyArray
+    value: AnyArray
+    gradients: AnyArray
+    estimates: dict[str, Estimate]
+
+
+def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Local:
+    """To be traced. `wanted` names estimates, or free parameters with no label."""
+    space = target.space
+
+    def point_at(step: Array) -> Array:
+        return space.start + search.offset + jnp.sum(search.root * step, axis=1)
+
+    found = minimise(
+        lambda step: target.objective(point_at(step)), 0 * space.start, search.max_steps, _TOLERANCE
+    )
+    point = point_at(found.point)
+
+    def at(working: Array) -> tuple[Array, dict[str, Estimate]]:
+        known = {name: Estimate(value) for name, value in space.unpack(working).items()}
+        known |= target.estimates(working)
+        return jax.grad(target.objective)(working), {name: known[name] for name in wanted}
+
+    steps = _STEP * space.spread * np.eye(len(point) + 1, len(point), k=-1)
+    return Local(point, found.value, *jax.lax.map(at, point + steps))
+
+
+def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:
+    """For optima stacked on a first axis: which have converged, by `map`'s rules, and intervals."""
+    step = _STEP * space.spread
+    with np.errstate(all="ignore"):
+        hessians = (found.gradients[:, 1:] - found.gradients[:, :1]) / step[:, None]
+        covariance = np.array([_inverse((hessian + hessian.T) / 2) for hessian in hessians])
+        gradient = found.gradients[:, 0]
+        looseness = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) / space.spread
+        converged = (
+            (np.einsum("bi,bij,bj->b", gradient, covariance, gradient) / 2 <= 10 * ALLOWED_GAIN)
+            & (looseness.max(axis=1) <= LARGEST_SD_IN_SPREADS)
+            & ~np.any(space.layout.linked_by("logit") & (np.abs(found.point) > AT_BOUND), axis=1)
+        )
+        intervals = {}
+        for name, near in found.estimates.items():
+            values = near.value.reshape(*near.value.shape[:2], -1)
+            slope = (values[:, 1:] - values[:, :1]) / step[:, None]
+            slope /= 1.0 if near.additive else values[:, :1]
+            variance = near.variance[:, 0].reshape(len(values), -1) + np.sum(
+                slope * (covariance @ slope), axis=1
+            )
+            one = Estimate(values[:, 0], variance, near.additive)
+            intervals[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
+    return converged, intervals
+
+
+def _inverse(hessian: np.ndarray) -> np.ndarray:
+    """NaN unless it is positive definite."""
+    root, failed = lapack.dpotrf(hessian)
+    if failed:
+        return np.full_like(hessian, np.nan)
+    upper = lapack.dpotri(root)[0]
+    return np.asarray(upper + np.triu(upper, 1).T)

@@ -1,0 +1,120 @@
+"""The report of a simulation grid."""
+
+import base64
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from kafka_jax.report.drawing import BLUE, COLOURS, GREY, WIDTH, legend_below, panels, style
+
+_SCORES = {
+    "bias": ("Bias", 0.0),
+    "rmse": ("RMSE of the log", 0.0),
+    "coverage": ("Coverage", 0.95),
+    "failed": ("Failed fits", 0.0),
+}
+_PERIODS = {
+    "with_index": "years with an index",
+    "no_index": "years before the indices",
+    "last": "the last year",
+    "all": "",
+}
+_MOST_SCENARIOS = 60
+
+
+def _scores(rows: pd.DataFrame, labels: pd.Series, estimators: list[str]) -> Figure:
+    figure = Figure(
+        figsize=(WIDTH, 1.3 + 0.14 * len(labels) * (1 + len(estimators))), layout="constrained"
+    )
+    axes = figure.subplots(1, len(_SCORES), sharey=True)
+    for one, (score, (title, ideal)) in zip(axes, _SCORES.items(), strict=True):
+        one.axvline(ideal, color=GREY, linewidth=0.8, linestyle="--")
+        for number, name in enumerate(estimators):
+            own = rows[rows["estimator"] == name]
+            if len(own):
+                place = own["scenario"] + 0.6 * ((number + 0.5) / len(estimators) - 0.5)
+                colour, reach = COLOURS[number % len(COLOURS)], 1.96 * own[f"{score}_se"].fillna(0)
+                one.hlines(place, own[score] - reach, own[score] + reach, color=colour)
+                one.plot(own[score], place, "o", color=colour, ms=3.5, label=name)
+        one.set_title(title)
+        one.locator_params("x", nbins=4)
+    axes[0].set_yticks(labels.index.tolist(), labels.tolist())
+    axes[0].set_ylim(len(labels) - 0.5, -0.5)
+    legend_below(figure, axes[0])
+    return figure
+
+
+def _ranks(table: pd.DataFrame) -> Figure:
+    groups = list(table.groupby(["scenario", "estimator", "quantity"], sort=False))[:24]
+    figure, axes = panels(len(groups), 3, height=1.7)
+    for one, (_, rows) in zip(axes, groups, strict=True):
+        even = rows["count"].mean()
+        one.axhspan(
+            even - 2 * np.sqrt(0.9 * even),
+            even + 2 * np.sqrt(0.9 * even),
+            color=GREY,
+            alpha=0.2,
+            lw=0,
+        )
+        one.bar(rows["tenth"], rows["count"], color=BLUE)
+        one.set_title(f"{rows['estimator'].iloc[0]}: {rows['quantity'].iloc[0]}")
+    return figure
+
+
+def _embedded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def with_errors(summary: pd.DataFrame) -> pd.DataFrame:
+    """Each score as text, with its Monte Carlo error."""
+    table = summary.drop(columns=[f"{score}_se" for score in _SCORES])
+    for score in _SCORES:
+        pairs = zip(summary[score], summary[f"{score}_se"], strict=True)
+        table[score] = [f"{value:.3f} ± {error:.3f}".replace("nan", "-") for value, error in pairs]
+    return table.dropna(axis=1, how="all")
+
+
+def render_grid(tables: Mapping[str, pd.DataFrame], grid: Mapping[str, Any]) -> str:
+    summary, varied = tables["summary"], list(grid["vary"])
+    scenarios = (
+        summary.drop_duplicates("scenario").set_index("scenario")[varied].head(_MOST_SCENARIOS)
+    )
+    labels = pd.Series(
+        [", ".join(map(str, row)) for row in scenarios.to_dict("split")["data"]] or [""]
+    )
+    sections = []
+    with style():
+        for _, rows in summary.groupby(["quantity", "period"], sort=False):
+            first = rows.iloc[0]
+            sections.append(
+                {
+                    "title": ", ".join(
+                        filter(None, [first["quantity"], _PERIODS[first["period"]]])
+                    ),
+                    "image": _embedded(_scores(rows, labels, list(grid["estimators"]))),
+                    "table": with_errors(rows.drop(columns=["quantity", "period"]))
+                    .round(3)
+                    .to_dict("split"),
+                }
+            )
+        ranks = _embedded(_ranks(tables["ranks"])) if "ranks" in tables else None
+    environment = Environment(
+        loader=PackageLoader("kafka_jax.report"), autoescape=True, undefined=StrictUndefined
+    )
+    return environment.get_template("grid.html").render(
+        grid=grid,
+        settings=json.dumps(grid, indent=2, ensure_ascii=False),
+        varied=varied,
+        failed=summary["failed"].max(),
+        sections=sections,
+        ranks=ranks,
+        timing=tables["timing"].round(4).to_dict("split"),
+    )

@@ -1,0 +1,199 @@
+"""One estimator in one scenario: simulate replicates, fit them, and set estimates beside truth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from kafka_jax.compiling import sequential
+from kafka_jax.errors import InputError
+from kafka_jax.inference.batch import Local, Search, judge, local_optimum
+from kafka_jax.inference.engines import check_method
+from kafka_jax.inference.mode import find_mode, start_offsets
+from kafka_jax.inference.solution import Interval
+from kafka_jax.problem.model import Ensemble, Problem, SingleModel
+from kafka_jax.problem.rescaling import Template, for_data, template_of
+from kafka_jax.results.assessment import rows_of
+from kafka_jax.results.running import assess
+from kafka_jax.results.setup import Setup, model_file
+from kafka_jax.studies.design import Design, overlaid
+from kafka_jax.studies.simulation import Replicates, as_stock, informed_model, replicates, simulate
+
+BLOCK = 25
+
+# Estimates that are scored against a truth of another name.
+_TRUTH_OF = {"abundance_uncorrected": "abundance"}
+_ENDS = list(Interval._fields)
+
+
+def replicate_seed(seed: int, replicate: int) -> int:
+    """The same in every scenario, so that scenarios differ by their settings and not by luck."""
+    return int(np.random.SeedSequence([seed, replicate]).generate_state(1)[0])
+
+
+@partial(sequential, static=["wanted"])
+def _fit_block(
+    template: Template, search: Search, catch: Array, indices: Array, wanted: tuple[str, ...]
+) -> Local:
+    return jax.lax.map(
+        lambda data: local_optimum(for_data(template, *data), search, wanted), (catch, indices)
+    )
+
+
+class Estimator:
+    """Making one checks its settings. `map` on a single model runs batched; other engines and
+    averages take each replicate in turn."""
+
+    def __init__(self, design: Design, scenario: int, number: int) -> None:
+        self.design, self.scenario, self.operating = design, scenario, design.operating(scenario)
+        self.name, keys = list(design.grid.estimators.items())[number]
+        place = f"{design.place}, [estimators.{self.name}]"
+        # One stock with no random gaps gives every replicate its shape and its starting values.
+        example = simulate(
+            self.operating.model_copy(update={"missing_share": 0.0}), design.grid.seed
+        )
+        own = dict(keys)
+        if own.pop("informed", True):
+            model = informed_model(self.operating)
+            own = overlaid(
+                {
+                    "model": model.name,
+                    **model.model_dump(mode="json", exclude_defaults=True, exclude={"curve"}),
+                },
+                own,
+            )
+        setup = model_file(own, place).for_stock(example.stock)
+        if (
+            len(setup.run.method or ()) > 1
+            or {"seed", "data", "diagnostics", "advice"} & own.keys()
+        ):
+            raise InputError(
+                f"{place}: an estimator has one method, and no seed, data, diagnostics or advice."
+            )
+        if not isinstance(setup.model, SingleModel | Ensemble):
+            raise InputError(f"{place}: a grid takes cohort and production models.")
+        first = setup.model if isinstance(setup.model, SingleModel) else setup.model.members()[0]
+        try:
+            self.problem: Problem = first.prepare(example.stock)
+            self.method = (
+                setup.run.method or ["map" if self.problem.target.equations.is_smooth else "ga"]
+            )[0]
+            check_method(self.problem.target, self.method)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        self.setup: Setup = setup
+
+    def run(self, first: int, count: int) -> pd.DataFrame:
+        numbers = np.arange(first, first + count)
+        seeds = np.array(
+            [replicate_seed(self.design.grid.seed, number) for number in numbers.tolist()]
+        )
+        stocks = replicates(self.operating, seeds, self.design.grid.draw)
+        truths = self._scored(stocks.truth)
+        ranks: dict[str, np.ndarray] = {}
+        if self.method == "map" and isinstance(self.setup.model, SingleModel):
+            converged, found = self._batched(stocks, tuple(truths))
+        else:
+            converged, found, ranks = self._one_by_one(stocks, seeds, truths)
+        frames = []
+        for name, truth in truths.items():
+            length = truth.shape[1]
+            columns = {
+                "replicate": np.repeat(numbers, length),
+                "seed": np.repeat(seeds, length),
+                "converged": np.repeat(converged, length),
+                "quantity": name,
+                "year": np.tile(np.arange(1, length + 1) * (length > 1), count),
+                "truth": truth.ravel(),
+                **{
+                    end: values[:, :length].ravel()
+                    for end, values in zip(_ENDS, found[name], strict=True)
+                },
+                "rank": ranks.get(name, np.nan),
+            }
+            frames.append(
+                pd.DataFrame({"scenario": self.scenario, "estimator": self.name, **columns})
+            )
+        return pd.concat(frames, ignore_index=True)
+
+    def _scored(self, truth: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The truth, by replicate and year, of each thing that this estimator estimates."""
+        problem = self.problem
+        names = [
+            *problem.reported_years,
+            *(n for n in problem.target.space.names if n not in problem.withheld),
+        ]
+        names += ["msy"] * ("b_over_bmsy" in names)
+        known = {name: truth.get(_TRUTH_OF.get(name, name)) for name in names}
+        return {
+            name: values.reshape(len(values), -1)
+            for name, values in known.items()
+            if values is not None
+        }
+
+    @cached_property
+    def _template(self) -> tuple[Template, list[Search]]:
+        """Later searches, from scattered starts, are for the replicates that the first fails."""
+        target, settings = self.problem.target, self.setup.run.map
+        mode, space = find_mode(target, settings, 0), target.space
+        plain = np.diag(space.spread)
+        covariance = None if mode.failures else mode.best.covariance
+        root = plain if covariance is None else np.linalg.cholesky(covariance)
+        others = [
+            Search(plain, space.spread * offset, settings.max_steps)
+            for offset in start_offsets(space, settings, 0)
+        ]
+        return template_of(self.problem), [
+            Search(root, 0 * space.start, settings.max_steps),
+            *others,
+        ]
+
+    def _batched(
+        self, stocks: Replicates, wanted: tuple[str, ...]
+    ) -> tuple[np.ndarray, dict[str, Interval]]:
+        template, searches = self._template
+        count = len(stocks.catch)
+        converged = np.zeros(count, dtype=bool)
+        ends: dict[str, np.ndarray] = {}
+        for search in searches:
+            waiting = np.flatnonzero(~converged)
+            for rows in np.resize(waiting, (-(-len(waiting) // BLOCK), BLOCK)):
+                found = _fit_block(
+                    template, search, stocks.catch[rows], stocks.indices[rows], wanted
+                )
+                converged[rows], intervals = judge(template.target.space, found)
+                for name, interval in intervals.items():
+                    shape = (3, count, interval.estimate.shape[1])
+                    ends.setdefault(name, np.full(shape, np.nan))[:, rows] = interval
+        return converged, {name: Interval(*values) for name, values in ends.items()}
+
+    def _one_by_one(
+        self, stocks: Replicates, seeds: np.ndarray, truths: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, dict[str, Interval], dict[str, Any]]:
+        """A rank is the share of the posterior that lies below the truth."""
+        converged = np.zeros(len(seeds), dtype=bool)
+        ends = {name: np.full((3, *truth.shape), np.nan) for name, truth in truths.items()}
+        ranks = {name: np.full(truth.shape, np.nan) for name, truth in truths.items()}
+        for row, seed in enumerate(seeds.tolist()):
+            setup = replace(self.setup, run=self.setup.run.model_copy(update={"seed": seed}))
+            try:
+                fit = assess(as_stock(stocks.catch[row], stocks.indices[row]), setup)
+            except InputError:  # This replicate's data cannot be fitted, which counts as a failure.
+                continue
+            converged[row], main = fit.converged, fit.runs[0]
+            for name, truth in truths.items():
+                by_year = truth.shape[1] > 1
+                key = {"quantity" if by_year else "parameter": name}
+                rows = rows_of(fit.states if by_year else fit.parameters, main, **key)
+                ends[name][:, row, : len(rows)] = rows[_ENDS].to_numpy().T
+                if self.method == "nuts" and name in main.arrays["posterior"]:
+                    ranks[name][row] = np.mean(
+                        main.arrays["posterior"][name] < truth[row], axis=(0, 1)
+                    )
+        intervals = {name: Interval(*values) for name, values in ends.items()}
+        return converged, intervals, {name: values.ravel() for name, values in ranks.items()}

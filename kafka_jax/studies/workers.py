@@ -1,0 +1,117 @@
+"""Chunks of a grid, on this machine's cores or devices, or on a Dask cluster."""
+
+import io
+import itertools
+import queue
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+import jax
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from kafka_jax.errors import InputError
+from kafka_jax.runtime import computing, cores
+from kafka_jax.studies.design import Chunk, Design
+from kafka_jax.studies.estimator import Estimator
+
+FORMAT_VERSION = 1
+_CONNECT_SECONDS = 15
+_KEPT_ESTIMATORS = 32
+
+_estimators: OrderedDict[tuple[str, int, int], Estimator] = OrderedDict()
+_lock = threading.Lock()
+
+
+def estimator_for(design: Design, scenario: int, number: int) -> Estimator:
+    key = design.identity, scenario, number
+    with _lock:
+        if key not in _estimators:
+            _estimators[key] = Estimator(design, scenario, number)
+        if len(_estimators) > _KEPT_ESTIMATORS:
+            _estimators.popitem(last=False)
+        return _estimators[key]
+
+
+def run_chunk(design: Design, chunk: Chunk) -> bytes:
+    """The chunk's Parquet file."""
+    with computing():
+        estimator = estimator_for(design, chunk.scenario, chunk.estimator)
+        began = time.perf_counter()
+        rows = estimator.run(chunk.first, chunk.size)
+    metadata = {
+        "format_version": FORMAT_VERSION,
+        "grid": design.identity,
+        "seconds": time.perf_counter() - began,
+    }
+    table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+    buffer = io.BytesIO()
+    table = table.replace_schema_metadata({key: str(value) for key, value in metadata.items()})
+    pq.write_table(
+        table, buffer, use_dictionary=["estimator", "quantity", "year", "seed", "replicate"]
+    )
+    return buffer.getvalue()
+
+
+def locally(
+    design: Design, chunks: Sequence[Chunk], workers: int | None
+) -> Iterator[tuple[Chunk, bytes]]:
+    """A thread for each device, or for each core of a lone CPU. Few chunks are held at a time."""
+    platform = getattr(jax.default_device.value, "platform", None)
+    devices = jax.devices(platform)
+    count = workers or (
+        cores() if len(devices) == 1 and devices[0].platform == "cpu" else len(devices)
+    )
+    free: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
+    for device in itertools.islice(itertools.cycle(devices), count):
+        free.put(device)
+
+    def run(chunk: Chunk) -> tuple[Chunk, bytes]:
+        device = free.get()
+        try:
+            with jax.default_device(device):
+                return chunk, run_chunk(design, chunk)
+        finally:
+            free.put(device)
+
+    pool, waiting = ThreadPoolExecutor(count), iter(chunks)
+    try:
+        running = {pool.submit(run, chunk) for chunk in itertools.islice(waiting, 2 * count)}
+        while running:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            running |= {pool.submit(run, chunk) for chunk in itertools.islice(waiting, len(done))}
+            yield from (future.result() for future in done)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_cluster(
+    design: Design, chunks: Sequence[Chunk], address: str
+) -> Iterator[tuple[Chunk, bytes]]:
+    """Workers send their chunks back, so they need no shared disk. Dask redoes a lost one."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install the dask extra: pip install ".[dask]".'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+    with client:
+        by_key = {}
+        finished = as_completed(loop=client.loop)
+        for chunk in chunks:
+            future = client.submit(run_chunk, design, chunk, pure=False, retries=2)
+            by_key[future.key] = chunk
+            finished.add(future)
+        for future in finished:
+            yield by_key[future.key], future.result()
+            future.release()

@@ -1,0 +1,196 @@
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+from support import albacore, with_settings
+
+import kafka_jax as kj
+from kafka_jax.advice import rules
+from kafka_jax.advice.cohort import CohortFishery, World, per_recruit_points
+from kafka_jax.advice.updating import new_values, with_new_values
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.models.cohort.population import Biology
+from kafka_jax.results.restoring import members
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return kj.fit(albacore(), "schaefer")
+
+
+@pytest.fixture(scope="module")
+def certain():
+    """A stock that is known all but exactly: K = 300, r = 0.3, and its biomass in 1990."""
+
+    def near(value):
+        return {"prior": "lognormal", "median": value, "sd": 1e-5}
+
+    known = {"K": 300, "r": 0.3, "initial_depletion": 0.8, "process_sd": 1e-5}
+    biomass = 240.0
+    for catch in albacore().catch:
+        biomass += 0.3 * biomass * (1 - biomass / 300) - catch
+    return kj.fit(
+        albacore(), kj.Production(parameters={k: near(v) for k, v in known.items()})
+    ), biomass
+
+
+def forecast(fit, quantity):
+    return fit.tables["forecast"].query("quantity == @quantity").set_index("year")["estimate"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        (rules.constant(0.2), [0.2] * 6),
+        (rules.ramp(0.2, 30, 50), [0, 0, 0, 0.1, 0.2, 0.2]),
+        (rules.ices(0.2, 30, 50), [0, 0, 0.12, 0.16, 0.2, 0.2]),
+    ],
+)
+@pytest.mark.usefixtures("x64")
+def test_each_rule_by_hand(rule, expected):
+    np.testing.assert_allclose(rule.fishing(np.array([1, 29.9, 30, 40, 50, 500])), expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "rate"),
+    [
+        ({}, lambda b: 0.15 * min(1, b / 75)),
+        ({"trigger_share": 1.0}, lambda b: 0.15 * min(1, b / 150)),
+        ({"rule": "ramp", "limit_biomass": 60}, lambda b: 0.15 * min(1, (b - 60) / 90)),
+        ({"rule": "constant", "rate": 0.1, "rate_multiplier": 0.5}, lambda b: 0.05),
+        ({"rule": "catch", "catch": [12]}, lambda b: 12 / b),
+    ],
+)
+def test_a_certain_forecast_by_hand(certain, settings, rate):
+    fit, biomass = certain
+    advised = fit.advise(interim_catch=[20], **settings)
+    biomass += 0.3 * biomass * (1 - biomass / 300) - 20
+    row = advised.tables["advice"].iloc[0]
+    assert [row.year, row.tac] == pytest.approx([1991, rate(biomass) * biomass], rel=2e-3)
+    for year in range(1991, 1996):
+        assert forecast(advised, "biomass")[year] == pytest.approx(biomass, rel=2e-3)
+        biomass += biomass * (0.3 * (1 - biomass / 300) - rate(biomass))
+
+
+def test_the_ices_limit_is_the_35th_percentile(fit):
+    advised = fit.advise()
+    row = advised.tables["advice"].iloc[0]
+    assert (row.rule, row.percentile, row.basis) == ("ices", 35, "reported")
+    assert row.tac == fit.advise(percentile=35).tables["advice"]["tac"][0]
+    assert row.tac < 0.95 * fit.advise(percentile=50).tables["advice"]["tac"][0]
+    assert row.limit / row.trigger == pytest.approx(0.6)
+
+
+def test_risk_rises_with_the_catch(fit):
+    table = fit.advise().tables["decision"]
+    assert table["advised"].sum() == 1
+    assert table["p_below_limit_ever"].is_monotonic_increasing
+    assert table["p_below_limit_ever"].iloc[0] < 0.02 < 0.5 < table["p_below_limit_ever"].iloc[-1]
+
+
+def test_a_catch_that_the_stock_cannot_supply_is_reported(fit):
+    advised = fit.advise(rule="catch", catch=[80])
+    assert any("cannot supply the catch" in warning for warning in advised.warnings)
+    assert forecast(advised, "catch")[1993] < 40
+    assert not any("cannot supply" in warning for warning in advised.advise(rule="ices").warnings)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("plus_group", [False, True])
+def test_per_recruit_points_equal_a_long_loop(plus_group):
+    weight, mature, selected = np.array([[0.2, 1, 2, 3], [0, 0.5, 1, 1], [0.1, 0.6, 1, 1]])
+
+    def per_recruit(f):
+        numbers, landed, spawned = 1.0, 0.0, 0.0
+        for age in np.minimum(np.arange(300 if plus_group else 4), 3):
+            landed += numbers * np.exp(-0.15) * (1 - np.exp(-f * selected[age])) * weight[age]
+            spawned += numbers * weight[age] * mature[age] * np.exp(-0.06 - 0.1 * f * selected[age])
+            numbers *= np.exp(-0.3 - f * selected[age])
+        return landed, spawned
+
+    def slope(f):
+        return (per_recruit(f + 1e-6)[0] - per_recruit(f - 1e-6)[0]) / 2e-6
+
+    biology = Biology(np.full(4, 0.3), weight, mature, np.full(4, 0.1), np.full(4, 0.2))
+    world = World(biology, weight, selected, 0.5, 0.0, np.zeros(2), 0.0)
+    worlds = jax.tree.map(lambda leaf: np.asarray(leaf)[None], world)
+    found = per_recruit_points(CohortFishery(plus_group, 0, True), worlds)
+    assert found["f01"][0] == pytest.approx(brentq(lambda f: slope(f) - 0.1 * slope(0), 0, 5))
+    assert found["f40"][0] == pytest.approx(
+        brentq(lambda f: per_recruit(f)[1] - 0.4 * per_recruit(0)[1], 0, 5)
+    )
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("model", ["schaefer", kj.Cohort, kj.CohortPaper])
+def test_an_update_equals_the_filter_on_the_longer_series(model, simulation):
+    stock, new = albacore(), pd.DataFrame({"index": [30.0], "index_se": [0.1]}, [1990])
+    if model != "schaefer":
+        stock, model = simulation.stock, with_settings(simulation.model, model)
+        new = pd.DataFrame({"survey": [260.0]}, [21])
+    fit = kj.fit(stock, model)
+    (member,) = members(fit)
+    added = new_values(member.problem, kj.Stock(catch=pd.Series([1.0], [1]), indices=new))
+    updated = with_new_values(member, added).problem
+
+    longer = kj.Stock(
+        catch=stock.catch, catch_at_age=stock.catch_at_age, indices=pd.concat([stock.indices, new])
+    )
+    again = member.problem.chosen.prepare(longer)
+    values = member.problem.target.space.entries(member.point)
+    space = again.target.space
+    # The longer series may bring one more year class, which no observation touches.
+    point = np.array([space.working(name, values.get(name, 1e8)) for name in space.names])
+    size, years = (
+        next(iter(updated.reported_years)),
+        len(again.reported_years["catch_reported"]) + 1,
+    )
+    ours = report_at(updated.target, member.point[None]).estimates[size]
+    theirs = report_at(again.target, point[None]).estimates[size]
+    np.testing.assert_allclose(ours.value[:, :years], theirs.value[:, :years], rtol=1e-10)
+    np.testing.assert_allclose(ours.variance[:, :years], theirs.variance[:, :years], rtol=1e-10)
+    limit = fit.advise().update(new).tables["update"].iloc[0]
+    assert limit["quantity"] == "tac"
+    assert limit["new"] > limit["old"] == fit.advise().tables["advice"]["tac"][0]
+
+
+def test_the_update_command(command, fit, tmp_path):
+    fit.advise().save(tmp_path / "out")
+    new = tmp_path / "new.csv"
+    new.write_text("year;index\n1989;21,91\n1990;12,5\n")
+    status, printed = command("update", tmp_path / "out", new)
+    assert (status, "In-season correction" in printed) == (0, True)
+    table = pd.read_csv(tmp_path / "out" / "update.csv")
+    assert table["new"][0] < table["old"][0]
+    pd.testing.assert_frame_equal(kj.load(tmp_path / "out").states, fit.states)
+    for text, message in [
+        ("year,indx\n1990,20", "Did you mean 'index'"),
+        ("year,index\n1989,20", "was 21.91 in the fit"),
+        ("year,index\n1995,20", "this fit covers 1967-1991"),
+        ("year,index\n1989,21.91", "already seen"),
+    ]:
+        new.write_text(text)
+        status, printed = command("update", tmp_path / "out", new)
+        assert (status, message in printed) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"catch": [5]}, "go together"),
+        ({"rate": "f40"}, "gives no f40"),
+        ({"limit_share": 0.8}, "must be below the trigger"),
+        ({"rule": "constant", "trigger_share": 1}, "has no trigger"),
+    ],
+)
+def test_advice_settings_that_cannot_apply_are_refused(fit, settings, message):
+    with pytest.raises(kj.InputError, match=message):
+        fit.advise(**settings)
+
+
+def test_nothing_is_built_on_a_failed_fit():
+    fit = kj.fit(albacore(), "schaefer", map={"max_steps": 1})
+    for call in (fit.advise, fit.diagnose):
+        with pytest.raises(kj.InputError, match="did not converge"):
+            call()

@@ -1,9 +1,22 @@
 """Figures of the stock's status and its forecast."""
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from kafka_jax.report.drawing import BLUE, GREEN, GREY, RED, band, by_year, legend_below, panels
-from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    PALE,
+    RED,
+    band,
+    bars,
+    by_year,
+    legend_below,
+    panels,
+)
+from kafka_jax.report.labels import CATCH_IN, QUANTITIES
 from kafka_jax.results.assessment import Assessment, rows_of
 
 _YEARS_BACK = 20
@@ -24,17 +37,25 @@ def forecast(assessment: Assessment) -> Figure:
     for kind in ("estimated", "reported"):
         past = states[states["quantity"] == f"catch_{'weight_' * in_weight}{kind}"]
         if len(past):
-            catch.bar(past["year"], past["estimate"], color="#bbbbbb")
+            bars(catch, past["year"], past["estimate"], PALE)
             break
+    else:
+        bars(catch, [advice["year"] - 1], [advice["last_catch"]], PALE)
     band(catch, ahead[ahead["quantity"] == "catch"], GREEN, marker=".")
     if (update := assessment.tables.get("update")) is not None:
         for one, quantity in ((stock, measure), (catch, "catch")):
             rows = update[update["quantity"] == quantity]
             one.plot(rows["year"], rows["new"], ":", color="black", label="Corrected forecast")
     by_year(stock, QUANTITIES[measure])
-    by_year(catch, "Catch")
+    by_year(catch, "Catch" if measure == "biomass" else CATCH_IN[advice["unit"]])
     legend_below(figure, stock, columns=5)
     return figure
+
+
+def _reach(ratios: pd.DataFrame) -> float:
+    """An axis' end. A very wide interval is cut off, not the path squashed."""
+    path = max(2.0, 1.08 * ratios["estimate"].where(np.isfinite).max())
+    return float(min(max(path, 1.05 * ratios["upper"].iloc[-1]), 2 * path))
 
 
 def kobe(assessment: Assessment) -> Figure:
@@ -57,9 +78,7 @@ def kobe(assessment: Assessment) -> Figure:
     )
     x = x.loc[y.index]
     figure, (axes,) = panels(1, height=4.2)
-    right, top = (
-        max(2.0, 1.08 * one["estimate"].max(), 1.05 * one["upper"].iloc[-1]) for one in (x, y)
-    )
+    right, top = _reach(x), _reach(y)
     for across, up, colour in (
         ((0, 1), (1, top), "#f3c6b0"),
         ((1, right), (0, 1), "#bfe6d6"),
@@ -71,7 +90,7 @@ def kobe(assessment: Assessment) -> Figure:
     now_x, now_y = x.iloc[-1], y.iloc[-1]
     axes.plot(now_x[["lower", "upper"]], [now_y["estimate"]] * 2, color=BLUE)
     axes.plot([now_x["estimate"]] * 2, now_y[["lower", "upper"]], color=BLUE)
-    axes.plot(now_x["estimate"], now_y["estimate"], "o", color=BLUE)
+    axes.plot(now_x["estimate"], now_y["estimate"], "o", color=BLUE, clip_on=False)
     for row in (0, -1):
         place = x["estimate"].iloc[row], y["estimate"].iloc[row]
         axes.annotate(

@@ -1,12 +1,27 @@
 """Figures of a cohort model's main run."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from kafka_jax.report.drawing import BLUE, GREEN, GREY, RED, band, by_year, legend_below, panels
-from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    PALE,
+    RED,
+    band,
+    bars,
+    by_year,
+    legend_below,
+    panels,
+)
+from kafka_jax.report.labels import CATCH_IN, QUANTITIES
+from kafka_jax.report.language import Verbatim
 from kafka_jax.results.assessment import Assessment, rows_of
 
 
@@ -36,12 +51,12 @@ def stock(assessment: Assessment) -> Figure:
 
 
 def catch(assessment: Assessment) -> Figure:
-    kinds = {"catch": "Catch in numbers", "catch_weight": "Catch in weight"}
+    kinds = {"catch": CATCH_IN["numbers"], "catch_weight": CATCH_IN["weight"]}
     shown = [kind for kind in kinds if len(_series(assessment, f"{kind}_reported"))]
     figure, axes = panels(len(shown))
     for one, kind in zip(axes, shown, strict=True):
         reported = _series(assessment, f"{kind}_reported")
-        one.bar(reported["year"], reported["estimate"], color="#bbbbbb", label="Reported")
+        bars(one, reported["year"], reported["estimate"], PALE, label="Reported")
         if len(estimated := _series(assessment, f"{kind}_estimated")):
             band(one, estimated, BLUE, "Estimated")
         by_year(one, kinds[kind])
@@ -80,10 +95,10 @@ def source_weights(assessment: Assessment) -> Figure:
     steps = steps.loc[: sources["year"].max()]
     weights = weights.reindex(steps.index, fill_value=0).mul(1 - steps["prediction_weight"], axis=0)
     below = np.zeros(len(steps))
-    for name, part in weights.items():
-        shares.bar(steps.index, part, 1.0, bottom=below, label=str(name), linewidth=0)
+    for colour, (name, part) in zip(cycle(COLOURS), weights.items()):
+        bars(shares, steps.index, below + part, colour, below, 1.0, label=Verbatim(name))
         below = below + part.to_numpy()
-    shares.bar(steps.index, 1 - below, 1.0, bottom=below, color="#dddddd", label="Prediction")
+    bars(shares, steps.index, 1, "#dddddd", below, 1.0, label="Prediction")
     by_year(shares, "Share in the filtered estimate")
     index.plot(steps.index, steps["predicted"], color=GREY, label="Predicted stock")
     index.plot(

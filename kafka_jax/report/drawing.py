@@ -5,15 +5,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from kafka_jax.report.labels import number
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
 BLUE, RED, GREEN = COLOURS[:3]
-GREY = "#555555"
+GREY, PALE = "#555555", "#bbbbbb"
 WIDTH = 9.0
 
 _STYLE: dict[Any, Any] = {
@@ -22,9 +27,13 @@ _STYLE: dict[Any, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    # With no fixed height, each title costs a measuring of all its panel's ticks.
+    "axes.titley": 1.0,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-3, 6),
+    "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "legend.frameon": False,
@@ -53,11 +62,20 @@ def by_year(axes: Axes, title: str, ticks: int = 6) -> None:
     """Finish a plot of amounts against years."""
     axes.set_title(title)
     axes.set_ylim(bottom=0)
+    axes.locator_params(axis="y", nbins=5)
+    in_full(axes.yaxis)
     whole_years(axes, ticks)
 
 
+def in_full(axis: Axis) -> None:
+    """Each tick written out, with no power of ten set apart at the axis' end."""
+    axis.set_major_formatter(lambda value, _: number(round(value, 15) + 0.0))
+
+
 def whole_years(axes: Axes, ticks: int = 6) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
 
 
 def band(
@@ -65,8 +83,30 @@ def band(
 ) -> None:
     """An estimate with its interval. A very wide interval is cut off, not the estimate squashed."""
     axes.plot(rows["year"], rows["estimate"], color=colour, label=label, **line)
-    upper = rows["upper"].clip(upper=3 * rows["estimate"].max())
+    room, shown = 3 * rows["estimate"].max(), axes.dataLim.frozen()
+    upper = rows["upper"].clip(upper=100 * room)
     axes.fill_between(rows["year"], rows["lower"], upper, color=colour, alpha=0.18, linewidth=0)
+    # It runs off the panel, since a flat top within it would pass for the interval's end.
+    axes.dataLim.set(shown)
+    for end in (rows["lower"], upper.clip(upper=room)):
+        axes.update_datalim(np.column_stack([rows["year"], end]))
+
+
+def bars(
+    axes: Axes,
+    years: Any,
+    tops: Any,
+    colour: Any,
+    bottoms: Any = 0,
+    width: float = 0.8,
+    **look: Any,
+) -> None:
+    """One collection, which is many times quicker than matplotlib's patch for each bar."""
+    x, low, high = np.broadcast_arrays(*(np.asarray(one, float) for one in (years, bottoms, tops)))
+    left, right = x - width / 2, x + width / 2
+    corners = np.array([[left, low], [left, high], [right, high], [right, low]]).transpose(2, 0, 1)
+    axes.add_collection(PolyCollection(list(corners), facecolors=colour, linewidths=0, **look))
+    axes.autoscale_view()
 
 
 def legend_below(figure: Figure, *axes: Axes, columns: int = 4) -> None:

@@ -1,10 +1,13 @@
 """Figures that suit any model: fits to the indices, and the engines side by side."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kafka_jax.report.drawing import BLUE, GREEN, RED, band, by_year, legend_below, panels
 from kafka_jax.report.labels import METHODS, QUANTITIES
+from kafka_jax.report.language import Verbatim
 from kafka_jax.results.assessment import Assessment, rows_of
 
 _METHOD_COLOURS = {"nuts": BLUE, "map": RED, "ga": GREEN}
@@ -20,7 +23,7 @@ def index_fits(assessment: Assessment) -> Figure:
     for one, (name, rows) in zip(axes, sources, strict=True):
         one.plot(rows["year"], rows["fitted"], color=BLUE, label="Fitted")
         one.plot(rows["year"], rows["observed"], "o", color="black", ms=2.5, label="Observed")
-        by_year(one, str(name), ticks=4)
+        by_year(one, Verbatim(name), ticks=4)
     legend_below(figure, axes[0])
     return figure
 
@@ -29,35 +32,35 @@ def methods(assessment: Assessment) -> Figure:
     main = assessment.runs[0]
     runs = [run for run in assessment.runs if run.model == main.model]
     table = assessment.tables["comparison"]
-    table = table[table["model"] == main.model].head(_MOST_ROWS)
-    figure, (series, forest) = panels(2, height=4.6)
+    has_interval = table[f"{main.method}_lower"] < table[f"{main.method}_upper"]
+    table = table[(table["model"] == main.model) & has_interval].head(_MOST_ROWS)
+    figure, axes = panels(2 if len(table) else 1, height=max(2.8, 0.6 + 0.19 * len(table)))
     quantity = assessment.states["quantity"].iloc[0]
-
-    # One axis serves every parameter: the main run's interval spans −1 to 1.
-    centre, lower, upper = (table[main.method + end].to_numpy() for end in ("", "_lower", "_upper"))
-
-    def placed(values: np.ndarray) -> np.ndarray:
-        reach = np.where(values > centre, upper - centre, centre - lower)
-        return (values - centre) / np.where(reach > 0, reach, np.nan)
-
-    rows = np.arange(len(table))
-    for order, run in enumerate(runs):
-        colour, states = (
-            _METHOD_COLOURS[run.method],
-            rows_of(assessment.states, run, quantity=quantity),
-        )
+    for run in runs:
+        colour, label = _METHOD_COLOURS[run.method], METHODS[run.method]
+        states = rows_of(assessment.states, run, quantity=quantity)
         if run is main:
-            band(series, states, colour, METHODS[run.method])
-            forest.hlines(rows, placed(lower), placed(upper), color=colour, alpha=0.25, linewidth=6)
+            band(axes[0], states, colour, label)
         else:
             dashes = "--" if run.method == "map" else ":"
-            series.plot(
-                states["year"], states["estimate"], dashes, color=colour, label=METHODS[run.method]
-            )
-        forest.plot(placed(table[run.method].to_numpy()), rows, "|ox"[order], color=colour, ms=5)
-    by_year(series, QUANTITIES[quantity])
-    forest.set_yticks(rows, list(table["parameter"]))
-    forest.set_xticks([-1, 0, 1], ["2.5%", "50%", "97.5%"])
-    forest.set(title="Place in the main method's interval", ylim=(len(table) - 0.5, -0.5))
-    legend_below(figure, series)
+            axes[0].plot(states["year"], states["estimate"], dashes, color=colour, label=label)
+    by_year(axes[0], QUANTITIES[quantity])
+    if len(table):
+        _places(axes[1], table, [run.method for run in runs])
+    legend_below(figure, axes[0])
     return figure
+
+
+def _places(axes: Axes, table: pd.DataFrame, methods: list[str]) -> None:
+    """One axis serves every parameter: the first method's interval spans −1 to 1."""
+    centre, lower, upper = (table[methods[0] + end].to_numpy() for end in ("", "_lower", "_upper"))
+    rows = np.arange(len(table))
+    axes.hlines(rows, -1, 1, color=_METHOD_COLOURS[methods[0]], alpha=0.25, linewidth=6)
+    for method, marker in zip(methods, "|ox", strict=False):
+        values = table[method].to_numpy()
+        reach = np.where(values > centre, upper - centre, centre - lower)
+        placed = (values - centre) / np.where(reach > 0, reach, np.nan)
+        axes.plot(placed, rows, marker, color=_METHOD_COLOURS[method], ms=5)
+    axes.set_yticks(rows, list(table["parameter"]))
+    axes.set_xticks([-1, 0, 1], ["2.5%", "50%", "97.5%"])
+    axes.set(title="Place in the main method's interval", ylim=(len(table) - 0.5, -0.5))

@@ -15,18 +15,119 @@ QUANTITIES = {
     "exploitation": "Share of the stock caught",
     "catch_reported": "Reported catch",
     "catch_estimated": "Estimated catch",
+    "catch": "Catch",
+    "tac": "Catch limit",
 }
 
 COLUMNS = {
+    "model": "Model",
+    "method": "Method",
+    "parameter": "Parameter",
+    "quantity": "Quantity",
+    "year": "Year",
+    "age": "Age",
+    "index": "Index",
+    "source": "Index",
+    "value": "Value",
+    "estimate": "Estimate",
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "fixed": "Fixed",
+    "ess": "Effective sample size",
+    "r_hat": "R-hat",
     "advised": "Advised",
     "catch": "Catch",
     "stock_after": "Stock a year later",
     "p_below_limit_after": "Below the limit a year later",
     "p_below_limit_ever": "Below the limit in any year",
     "p_catch_not_supplied": "Catch cannot be taken",
+    "point": "Reference point",
+    "old": "Old",
+    "new": "New",
+    "se": "Standard error",
+    "count": "Residuals",
+    "bias": "Bias",
+    "autocorrelation": "Autocorrelation",
+    "normality": "Normality",
+    "runs": "Runs",
+    "rho": "Mohn's rho",
+    "peels": "Peels",
+    "peel": "Last year",
+    "failure": "Cause",
+    "mase": "MASE",
+    "predictions": "Predictions",
+    "start": "Start",
+    "objective": "Objective",
+    "parameters": "Parameters",
+    "log_likelihood": "Log likelihood",
+    "log_likelihood_se": "Its standard error",
+    "exact_log_likelihood": "Log likelihood on a grid",
+    "aic": "AIC",
+    "aicc": "AICc",
+    "waic": "WAIC",
+    "loo": "LOO",
+    "p_waic": "Effective parameters, WAIC",
+    "p_loo": "Effective parameters, LOO",
+    "basis": "Basis",
+    "weight": "Weight",
+    "weight_used": "Weight in the average",
+    "kind": "Estimate",
+    "observed": "Observed",
+    "deterministic": "Stage one",
+    "median": "Median",
+    "mad": "Median absolute deviation",
+    "loss": "Loss",
+    "used": "Used",
+    "rank": "Rank",
+    "bandwidth": "Bandwidth",
+    "particles": "Particles",
+    "sampling_error": "Sampling error",
+    "bandwidth_effect": "Effect of the bandwidth",
+    "least_ess": "Least effective sample size",
+    "min_ess": "Least effective sample size",
+    "max_r_hat": "Largest R-hat",
+    "converged": "Converged",
+    "steps": "Steps",
+    "starts_agreeing": "Starts that agree",
+    "generations": "Generations",
+    "population": "Population",
+    "chains": "Chains",
+    "draws": "Draws",
+    "divergences": "Divergences",
 }
 
+# The columns that hold our own codes, and never the user's names.
+CELLS = {
+    "quantity": QUANTITIES,
+    "kind": {"smoothed": "Smoothed", "predicted": "Predicted"},
+    "loss": {"absolute": "Absolute values", "squares": "Sum of squares", "maximum": "Maximum"},
+    "basis": {
+        **{name: COLUMNS[name] for name in ("aic", "aicc", "waic", "loo")},
+        "fit": "Weights by fit",
+        "forecast": "Weights by forecast skill",
+    },
+    "point": {
+        "bmsy": "Bmsy",
+        "fmsy": "Fmsy",
+        "msy": "MSY",
+        "f01": "F0.1",
+        "f40": "F40%",
+        "lowest": "Lowest estimated stock",
+        "recent": "Fishing in the last three years",
+    },
+}
+
+CATCH_IN = {"numbers": "Catch in numbers", "weight": "Catch in weight"}
 METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
+
+
+def probability(value: float) -> str:
+    """A few thousand draws cannot show that anything is impossible, or certain."""
+    if value < 0.01:
+        return "below 1%"
+    if value > 0.99:
+        return "above 99%"
+    return f"{value:.1%}" if value < 0.1 else f"{value:.0%}"
 
 
 def number(value: float) -> str:

@@ -5,11 +5,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import betainc
 
-from kafka_jax.report.drawing import BLUE, COLOURS, GREY, band, by_year, legend_below, panels
-from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    PALE,
+    band,
+    bars,
+    by_year,
+    legend_below,
+    panels,
+)
+from kafka_jax.report.labels import CELLS, QUANTITIES
+from kafka_jax.report.language import Verbatim
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run, rows_of
-
-_BASES = {"fit": "Weights by fit", "forecast": "Weights by forecast skill"}
 
 
 def _candidates(assessment: Assessment) -> dict[str, str]:
@@ -27,13 +36,18 @@ def stock(assessment: Assessment) -> Figure:
         rows = rows_of(assessment.states, run)
         return rows[rows["quantity"].isin(names)]
 
+    label = "Weighted average" if main.model == AVERAGE else Verbatim(main.model)
     figure, axes = panels(4)
     for one, name in zip(axes, ("biomass", "b_over_bmsy", "f_over_fmsy"), strict=False):
-        band(one, series(main, name, f"{name}_forecast"), BLUE, main.model, linewidth=2, zorder=3)
+        band(one, series(main, name, f"{name}_forecast"), BLUE, label, linewidth=2, zorder=3)
         for run in others:
             rows = series(run, name, f"{name}_forecast")
             one.plot(
-                rows["year"], rows["estimate"], color=colours[run.model], lw=1, label=run.model
+                rows["year"],
+                rows["estimate"],
+                color=colours[run.model],
+                lw=1,
+                label=Verbatim(run.model),
             )
         if len(ahead := series(main, f"{name}_forecast")["year"]):
             one.axvspan(ahead.min() - 1, ahead.max(), color=GREY, alpha=0.12, linewidth=0)
@@ -42,11 +56,11 @@ def stock(assessment: Assessment) -> Figure:
         by_year(one, QUANTITIES[name])
 
     reported, estimated = series(main, "catch_reported"), series(main, "catch_estimated")
-    axes[3].bar(reported["year"], reported["estimate"], color="#bbbbbb", label="Reported catch")
+    bars(axes[3], reported["year"], reported["estimate"], PALE, label="Reported catch")
     if (estimated["upper"] > estimated["lower"]).any():
         band(axes[3], estimated, "black", "Estimated catch")
     msy = rows_of(assessment.parameters, main, parameter="msy")
-    band(axes[3], estimated[["year"]].merge(msy, how="cross"), BLUE, "MSY", linestyle="--")
+    band(axes[3], estimated[["year"]].merge(msy, how="cross"), GREY, "MSY", linestyle="--")
     by_year(axes[3], "Catch")
     legend_below(figure, axes[0], axes[3])
     return figure
@@ -58,7 +72,7 @@ def weights(assessment: Assessment) -> Figure:
         table[table["method"] == method]
         for table in (assessment.tables["dirichlet"], assessment.tables["weights_by_year"])
     )
-    bases = [basis for basis in _BASES if basis in set(dirichlet["basis"])]
+    bases = [basis for basis in ("fit", "forecast") if basis in set(dirichlet["basis"])]
     figure, axes = panels(2 * len(bases), height=2.4)
     edges = np.linspace(0, 1, 101)
     for basis, history, density in zip(bases, axes[::2], axes[1::2], strict=True):
@@ -66,11 +80,11 @@ def weights(assessment: Assessment) -> Figure:
         for name, own in fitted.items():
             rows = by_end[(by_end["basis"] == basis) & (by_end["model"] == name)]
             colour = colours[str(name)]
-            history.plot(rows["end_year"], rows["weight"], ".-", color=colour, label=str(name))
+            history.plot(rows["end_year"], rows["weight"], ".-", color=colour, label=Verbatim(name))
             # By intervals, since the density itself may be infinite at 0 and 1.
             mass = np.diff(betainc(own, max(fitted.sum() - own, 1e-9), edges))
             density.plot(edges[1:] - 0.005, 100 * mass, color=colour)
-        by_year(history, _BASES[basis])
+        by_year(history, CELLS["basis"][basis])
         density.set(title="Density of each weight", xlim=(0, 1), ylim=(0, None))
     legend_below(figure, axes[0])
     return figure

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from kafka_jax.report.drawing import (
     BLUE,
@@ -12,16 +12,20 @@ from kafka_jax.report.drawing import (
     GREY,
     RED,
     band,
+    bars,
     by_year,
+    in_full,
     legend_below,
     panels,
     whole_years,
 )
 from kafka_jax.report.labels import QUANTITIES
+from kafka_jax.report.language import Verbatim
 from kafka_jax.results.assessment import Assessment, Run, rows_of
 
 _MOST_PANELS = 12
 _YEARS_BACK = 25
+_AREA_OF_ONE_SD = 40
 
 
 def _heaviest(assessment: Assessment) -> Run:
@@ -39,10 +43,10 @@ def residuals(assessment: Assessment) -> Figure:
     if len(sources) <= 4:
         figure, axes = panels(len(sources), height=2.0)
         for one, (name, rows) in zip(axes, table.groupby("source", sort=False), strict=True):
-            one.bar(rows["year"], rows["residual"], color=np.where(rows["residual"] > 0, BLUE, RED))
+            bars(one, rows["year"], rows["residual"], np.where(rows["residual"] > 0, BLUE, RED))
             for level in (-2, 2):
                 one.axhline(level, color=GREY, linewidth=0.6, linestyle=":")
-            one.set_title(str(name))
+            one.set_title(Verbatim(name))
             whole_years(one)
         return figure
     figure, (one,) = panels(1, height=0.8 + 0.22 * len(sources))
@@ -50,11 +54,14 @@ def residuals(assessment: Assessment) -> Figure:
     one.scatter(
         table["year"],
         table["source"].map(sources.index),
-        40 * table["residual"].abs(),
+        _AREA_OF_ONE_SD * table["residual"].abs(),
         colours,
         alpha=0.7,
         linewidths=0,
     )
+    for label, colour in (("+2", BLUE), ("−2", RED)):
+        one.scatter([], [], 2 * _AREA_OF_ONE_SD, colour, alpha=0.7, linewidths=0, label=label)
+    legend_below(figure, one)
     one.set_yticks(range(len(sources)), sources)
     one.set_ylim(len(sources), -1)
     whole_years(one)
@@ -68,11 +75,11 @@ def _refits(table: pd.DataFrame, key: str) -> Figure:
     figure, axes = panels(len(quantities), 3, height=2.8)
     for one, quantity in zip(axes, quantities, strict=True):
         groups = table[table["quantity"] == quantity].groupby(key, sort=False)
-        for number, (label, rows) in enumerate(groups):
-            if number == 0:
+        for place, (label, rows) in enumerate(groups):
+            if place == 0:
                 band(one, rows, BLUE, "All data", linewidth=2)
                 continue
-            colour = COLOURS[1 + (number - 1) % (len(COLOURS) - 1)]
+            colour = COLOURS[1 + (place - 1) % (len(COLOURS) - 1)]
             one.plot(
                 rows["year"],
                 rows["estimate"],
@@ -81,7 +88,7 @@ def _refits(table: pd.DataFrame, key: str) -> Figure:
                 lw=1,
                 ms=3,
                 markevery=[-1],
-                label=str(label),
+                label=Verbatim(label),
             )
         by_year(one, QUANTITIES[quantity], ticks=4)
     legend_below(figure, axes[0], columns=6 if key == "peel" else 4)
@@ -96,11 +103,11 @@ def leave_one_out(assessment: Assessment) -> Figure:
     return _refits(assessment.tables["leave_one_out"], "without")
 
 
-def _by_parameter(assessment: Assessment, name: str) -> list[tuple[str, pd.DataFrame]]:
+def _by_parameter(assessment: Assessment, name: str) -> list[tuple[Verbatim, pd.DataFrame]]:
     groups = rows_of(assessment.tables[name], _heaviest(assessment)).groupby(
         "parameter", sort=False
     )
-    return [(str(parameter), rows) for parameter, rows in groups][:_MOST_PANELS]
+    return [(Verbatim(parameter), rows) for parameter, rows in groups][:_MOST_PANELS]
 
 
 def profiles(assessment: Assessment) -> Figure:
@@ -116,8 +123,9 @@ def profiles(assessment: Assessment) -> Figure:
         ):
             excess = 10 * np.log(rows[column] / rows[column].min())
             one.plot(rows["value"], excess, "--", color=colour, linewidth=1, label=label)
-        one.set(title=name, ylim=(-0.2, 6))
+        one.set(title=name, ylim=(-0.2, 6), yticks=[0, 2, 4, 6])
         one.xaxis.set_major_locator(MaxNLocator(3))
+        in_full(one.xaxis)
     legend_below(figure, axes[0])
     return figure
 
@@ -148,6 +156,7 @@ def traces(assessment: Assessment) -> Figure:
             alpha=0.7,
         )
         one.set_title(name)
+        one.locator_params(nbins=3)
     return figure
 
 
@@ -158,12 +167,13 @@ def prior_posterior(assessment: Assessment) -> Figure:
         one.plot(rows["value"], rows["posterior"], color=BLUE, label="Posterior")
         one.plot(rows["value"], rows["prior"], "--", color=RED, label="Prior")
         one.set(title=name, ylim=(0, None), yticks=[])
+        one.locator_params(axis="x", nbins=4)
         if rows["scale"].iloc[0] == "log" and rows["value"].min() > 0:
             one.set_xscale("log")
             wide = rows["value"].max() > 30 * rows["value"].min()
             one.xaxis.set_major_locator(LogLocator(subs=[1] if wide else [1, 2, 5]))
-            one.xaxis.set_major_formatter("{x:g}")
-            one.xaxis.set_minor_formatter(NullFormatter())
+            one.xaxis.set_minor_locator(NullLocator())
+        in_full(one.xaxis)
     legend_below(figure, axes[0])
     return figure
 
@@ -174,6 +184,6 @@ def predictive(assessment: Assessment) -> Figure:
     for one, (name, rows) in zip(axes, groups, strict=True):
         band(one, rows, BLUE, "Replicated")
         one.plot(rows["year"], rows["observed"], "o", color="black", ms=2.5, label="Observed")
-        by_year(one, str(name), ticks=4)
+        by_year(one, Verbatim(name), ticks=4)
     legend_below(figure, axes[0])
     return figure

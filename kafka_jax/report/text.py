@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from kafka_jax.report import words
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.labels import number
+from kafka_jax.report.labels import QUANTITIES, number
 from kafka_jax.results.assessment import Assessment
 
 _WIDTH = 96
@@ -41,7 +41,10 @@ def summarise(assessment: Assessment) -> str:
             lines += ["", *textwrap.wrap(" ".join(sentences), _WIDTH)]
     if (update := assessment.tables.get("update")) is not None:
         first = update.groupby("quantity", sort=False).head(1).to_dict("records")
-        sides = [[r["quantity"], str(r["year"]), number(r["old"]), number(r["new"])] for r in first]
+        sides = [
+            [QUANTITIES[r["quantity"]], str(r["year"]), number(r["old"]), number(r["new"])]
+            for r in first
+        ]
         lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]
     if assessment.warnings:
         lines += ["", "Warnings"]

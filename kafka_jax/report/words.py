@@ -1,6 +1,9 @@
 """Status and advice in plain sentences. Each is whole, so that it can be translated."""
 
-from kafka_jax.report.labels import number
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from kafka_jax.report.labels import number, probability
 from kafka_jax.results.assessment import Assessment, rows_of
 
 _RATES = {
@@ -12,6 +15,12 @@ _RATES = {
 }
 
 
+def _interval(row: Mapping[Hashable, Any]) -> list[str]:
+    if row["lower"] < row["upper"]:
+        return [f"The 95% interval is {row['lower']:.2f} to {row['upper']:.2f}."]
+    return []
+
+
 def status(assessment: Assessment) -> list[str]:
     states = rows_of(assessment.states, assessment.runs[0])
     last = {row["quantity"]: row for row in states.to_dict("records")}
@@ -19,11 +28,13 @@ def status(assessment: Assessment) -> list[str]:
         stock, fishing = last["b_over_bmsy"], last["f_over_fmsy"]
         return [
             f"In {stock['year']}, the biomass was {stock['estimate']:.2f} times the level that "
-            "gives "
-            f"the largest sustainable yield (95%: {stock['lower']:.2f} to {stock['upper']:.2f}).",
+            "gives the largest sustainable yield.",
+            *_interval(stock),
             f"In {fishing['year']}, fishing was {fishing['estimate']:.2f} times the rate that "
-            "gives "
-            f"that yield (95%: {fishing['lower']:.2f} to {fishing['upper']:.2f}).",
+            "gives that yield."
+            if fishing["estimate"] != 0
+            else f"In {fishing['year']}, there was no fishing.",
+            *_interval(fishing),
         ]
     if "advice" not in assessment.tables:
         return []
@@ -55,6 +66,8 @@ def advice(assessment: Assessment) -> list[str]:
         sentences.append(f"New index values correct that to {number(update['new'].iloc[0])}.")
     if row["unit"] == "numbers":
         sentences.append("That is a number of fish, since the data have no weights.")
+    elif row["measure"] != "biomass":
+        sentences.append("That is a weight, in the data's units of numbers times weight at age.")
     if row["basis"] == "total":
         sentences.append(
             "That is total removals, unreported catch included. If reporting stays as it is, the "
@@ -79,14 +92,15 @@ def advice(assessment: Assessment) -> list[str]:
     }[row["rule"]]
     if row["rule"] != "catch":
         basis = _RATES[row["rate_basis"]]
-        scaled = "" if row["rate_multiplier"] == 1 else f" × {row['rate_multiplier']:g}"
+        if row["rate_multiplier"] != 1:
+            basis += f" × {row['rate_multiplier']:g}"
         sentences += [
-            f"The target rate is {rate} ({basis}{scaled}).",
+            f"The target rate is {rate} ({basis}).",
             f"The catch limit is percentile {row['percentile']:g} of the predicted catch.",
         ]
     sentences.append(
-        f"The probability that the stock is then below its limit of {limit} is "
-        f"{row['p_below_limit_after']:.0%}."
+        f"The probability that the stock is below its limit of {limit} a year later is "
+        f"{probability(row['p_below_limit_after'])}."
     )
     return sentences
 

@@ -23,6 +23,9 @@ import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
+from kafka_jax import program_cache
+from kafka_jax.runtime import current_device
+
 _Out = TypeVar("_Out")
 
 _CPU_OPTIONS: dict[str, Any] = {
@@ -85,79 +88,87 @@ def _pack(tree: Any, xp: ModuleType) -> tuple[Any, _Packing]:
     return vector, _Packing(structure, tuple((array.shape, array.dtype) for array in arrays))
 
 
-class _Sequence:
-    """One function, compiled for one shape of arguments, from one vector to one vector.
+def _compile(
+    function: Callable[[Any], Any], arguments: _Packing, in_sequence: bool, as_one: bool
+) -> tuple[jax.stages.Compiled, _Packing]:
+    """From one vector to one vector, and how the results lie in theirs.
 
     Passing a single vector is quicker than passing many small arrays. It is also what makes the
     mark safe: XLA aborts on a marked call that has an unused or empty argument.
     """
+    results = []
 
-    def __init__(self, function: Callable[..., Any], arguments: _Packing, small: bool) -> None:
-        @jax.jit
-        def on_vectors(vector: jax.Array) -> jax.Array:
-            packed: jax.Array
-            packed, self._results = _pack(function(arguments.unpack(vector)), jnp)
-            return packed
+    @jax.jit
+    def on_vectors(vector: jax.Array) -> jax.Array:
+        packed: jax.Array
+        packed, packing = _pack(function(arguments.unpack(vector)), jnp)
+        results.append(packing)
+        return packed
 
-        def marked(vector: jax.Array) -> jax.Array:
-            # A mark on a value lands on the call that made it.
-            result: jax.Array = set_xla_metadata(
-                on_vectors(vector), xla_cpu_small_call="true", inlineable="false"
-            )
-            return result
-
-        vector = jax.ShapeDtypeStruct(
-            (sum(math.prod(shape) for shape, _ in arguments.kinds),), float
+    def marked(vector: jax.Array) -> jax.Array:
+        # A mark on a value lands on the call that made it.
+        result: jax.Array = set_xla_metadata(
+            on_vectors(vector), xla_cpu_small_call="true", inlineable="false"
         )
-        names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
-        if small and not any(
-            name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names
-        ):
-            # One native function cannot share a large operation among threads.
-            options = _options() | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-            with suppress(jax.errors.JaxRuntimeError):
-                self._program = jax.jit(marked).lower(vector).compile(options)
-                return
-        self._program = on_vectors.lower(vector).compile(_options())
+        return result
 
-    def __call__(self, vector: np.ndarray) -> Any:
-        return self._results.unpack(np.asarray(self._program(vector)))
+    vector = jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in arguments.kinds),), float)
+    names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+    options = _options()
+    if in_sequence and options:
+        # Sharing small steps among threads costs more than it gains, and one function cannot.
+        options = options | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    if as_one and not any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names):
+        with suppress(jax.errors.JaxRuntimeError):
+            return jax.jit(marked).lower(vector).compile(options), results[0]
+    return on_vectors.lower(vector).compile(options), results[0]
 
 
-def sequential(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
-    """Compile a long loop of small steps. It takes and returns NumPy arrays."""
+def compiled(
+    function: Callable[..., _Out], static: Sequence[str] = (), in_sequence: bool = False
+) -> Callable[..., _Out]:
+    """A whole program, not called from traced code. It takes and returns NumPy arrays."""
     names = list(signature(function).parameters)
-    programs: dict[Any, _Sequence] = {}
+    programs: dict[Any, tuple[jax.stages.Compiled, _Packing]] = {}
     locks: dict[Any, threading.Lock] = {}
+
+    def build(device: jax.Device, packing: _Packing, constants: dict[str, Any], size: int) -> Any:
+        as_one = in_sequence and device.platform == "cpu" and size <= _SMALL and _is_wanted()
+        description = repr(
+            [
+                function.__module__,
+                function.__qualname__,
+                device,
+                device.device_kind,
+                packing,
+                constants,
+                as_one,
+            ]
+        )
+        if (found := program_cache.fetch(description, device)) is None:
+            found = _compile(
+                lambda traced: function(**traced, **constants), packing, in_sequence, as_one
+            )
+            program_cache.keep(description, *found)
+        return found
 
     @wraps(function)
     def call(*arguments: Any) -> _Out:
         given = dict(zip(names, arguments, strict=True))
         constants = {name: given.pop(name) for name in static}
         vector, packing = _pack(given, np)
-        device = jax.default_device.value or jax.devices()[0]
-        key = device, packing, *constants.values()
-        # Threads that need the same program wait for one of them to compile it.
-        with locks.setdefault(key, threading.Lock()):
-            if key not in programs:
-                on_cpu = getattr(device, "platform", device) == "cpu"
-                small = on_cpu and len(_pack(arguments[0], np)[0]) <= _SMALL and _is_wanted()
-                programs[key] = _Sequence(lambda x: function(**x, **constants), packing, small)
-        result: _Out = programs[key](vector)
+        key = (device := current_device()), packing, *constants.values()
+        if (found := programs.get(key)) is None:
+            # Threads that need the same program wait for one of them to compile it.
+            with locks.setdefault(key, threading.Lock()):
+                size = len(_pack(next(iter(given.values())), np)[0])
+                found = programs[key] = programs.get(key) or build(device, packing, constants, size)
+        result: _Out = found[1].unpack(np.asarray(found[0](vector)))
         return result
 
     return call
 
 
-def compiled(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
-    """`jax.jit` for a whole program, one that is not called from other traced code."""
-
-    @cache
-    def program() -> Callable[..., _Out]:
-        return jax.jit(function, static_argnames=static, compiler_options=_options())
-
-    @wraps(function)
-    def call(*arguments: Any) -> _Out:
-        return program()(*arguments)
-
-    return call
+def sequential(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`compiled`, for a long loop of small steps."""
+    return compiled(function, static, in_sequence=True)

@@ -35,6 +35,11 @@ def _find(device: str) -> jax.Device:
         ) from None
 
 
+def current_device() -> jax.Device:
+    chosen = jax.default_device.value
+    return jax.devices(chosen)[0] if chosen is None or isinstance(chosen, str) else chosen
+
+
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

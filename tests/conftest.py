@@ -1,7 +1,6 @@
 import os
 import sys
 
-import jax
 import pytest
 from support import ROOT
 
@@ -13,10 +12,9 @@ from kafka_jax.runtime import computing
 @pytest.fixture(scope="session", autouse=True)
 def _shared_compilations(tmp_path_factory):
     """Workers share compiled programs, since compiling is most of the suite's time."""
-    folder = tmp_path_factory.getbasetemp().parent / "compiled"
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    os.environ["KAFKA_JAX_CACHE"] = str(folder)
 
 
 @pytest.fixture(scope="session")

@@ -1,10 +1,13 @@
 import json
+import os
 import subprocess
 import sys
 
 import jax
 import pandas as pd
 import pytest
+
+import kafka_jax as kj
 
 
 @pytest.fixture
@@ -109,3 +112,35 @@ def test_check_imports_no_jax(simulated):
 @pytest.mark.usefixtures("simulated")
 def test_the_users_precision_is_left_alone():
     assert jax.numpy.ones(1).dtype == "float32"
+
+
+def test_cyrillic_names_work_where_the_locale_is_not_utf8(command, tmp_path):
+    folder = tmp_path / "мой запас"
+    assert command("examples", folder)[0] == 0
+    assert (folder / "models" / "albacore-meyer-millar.toml").is_file()
+    text = (
+        (folder / "albacore.csv")
+        .read_text(encoding="utf-8")
+        .replace("year,catch,index", "Год,Вылов,Съёмка")
+    )
+    (folder / "тунец.csv").write_text(text, encoding="cp1251")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    arguments = (
+        "fit",
+        folder / "тунец.csv",
+        "--model",
+        "schaefer",
+        "--lang",
+        "ru",
+        "--out",
+        folder / "итог",
+    )
+    run = subprocess.run(
+        [sys.executable, "-m", "kafka_jax", *arguments],
+        env=os.environ | ascii_only,
+        capture_output=True,
+    )
+    assert run.returncode == 0, run.stderr
+    assert "q[Съёмка]" in set(pd.read_csv(folder / "итог" / "parameters.csv")["parameter"])
+    assert "<h1>тунец</h1>" in (folder / "итог" / "report.html").read_text(encoding="utf-8")
+    assert kj.load(folder / "итог").stock.name == "тунец"

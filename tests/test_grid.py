@@ -200,3 +200,11 @@ def test_each_study_is_a_valid_grid(study):
     for number, (name, keys) in enumerate(design.grid.estimators.items()):
         estimator = Estimator(design, 0, number)
         assert (estimator.name, estimator.method) == (name, keys.get("method", "map"))
+
+
+@pytest.mark.usefixtures("x64")
+def test_fitting_together_as_on_a_gpu_equals_fitting_in_turn(monkeypatch):
+    estimator = Estimator(read_design(GRID), 0, 0)
+    in_turn = estimator.run(0, 6)
+    monkeypatch.setattr("kafka_jax.studies.estimator.in_turn", lambda: False)
+    pd.testing.assert_frame_equal(estimator.run(0, 6), in_turn, rtol=1e-3)

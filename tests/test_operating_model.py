@@ -60,7 +60,7 @@ def test_each_added_distortion_does_what_it_says():
         quiet(catchability_factor=2, catchability_drift=0.03).stock.indices / plain.stock.indices
     )
     np.testing.assert_allclose(drifting["cpue"], 2 * np.exp(0.03 * years))
-    outliers = np.log(quiet(outlier_share=0.3).stock.indices / plain.stock.indices)
+    outliers = np.log(quiet(outlier_share=0.3, outlier_sd=1).stock.indices / plain.stock.indices)
     assert 0.15 < (outliers != 0).mean(axis=None) < 0.45
     wrong = quiet(mortality_factor=2)
     np.testing.assert_allclose(wrong.truth, quiet(survival=0.49).truth)

@@ -98,17 +98,13 @@ def _decision_table(futures: Futures, tac: float, last_catch: float) -> pd.DataF
     return pd.DataFrame(rows)
 
 
-def _last_catch(assessment: Assessment, problem: Problem) -> tuple[float, str]:
-    """Total removals in the last year, and their unit."""
-    have = problem.reported_years
-    in_weight = "b_over_bmsy" not in have and "catch_weight_reported" in have
-    for name in ("catch_weight_estimated" if in_weight else "catch_estimated",):
-        if len(rows := rows_of(assessment.states, assessment.runs[0], quantity=name)):
-            return rows["estimate"].iloc[
-                -1
-            ], "weight" if in_weight or "b_over_bmsy" in have else "numbers"
-    data = problem.target.data.cohort
-    return float(data.catch[-1] @ data.catch_weight[-1]), "weight" if in_weight else "numbers"
+def _last_catch(assessment: Assessment, problem: Problem, is_total: bool) -> tuple[float, str]:
+    """The last year's catch on the advice's basis, and its unit."""
+    of_cohorts = "b_over_bmsy" not in problem.reported_years
+    weighed = of_cohorts and "catch_weight_reported" in problem.reported_years
+    name = f"catch_{'weight_' * weighed}{'estimated' if is_total else 'reported'}"
+    last = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"].iloc[-1]
+    return last, "numbers" if of_cohorts and not weighed else "weight"
 
 
 def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
@@ -117,10 +113,10 @@ def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
     problem = candidates[0].problem
     futures = Futures(candidates, given, assessment.seed, remarks)
     settings, (tac, records) = futures.settings, futures.advised()
-    last_catch, unit = _last_catch(assessment, problem)
     risks = _risks(futures, records)
     # Only where the fit allows for misreporting are its removals more than the reported catch.
     is_total = not np.all(futures.reported == 1)
+    last_catch, unit = _last_catch(assessment, problem, is_total)
     row = {
         "year": futures.years[len(futures.interim)],
         "tac": tac,

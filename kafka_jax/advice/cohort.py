@@ -186,16 +186,15 @@ def cohort_outlook(
     coming = np.pad(classes[:, last + 2 + young :] * raised, ((0, 0), (0, 1)))
     equations, have = problem.target.equations, problem.reported_years
     fishery = CohortFishery(getattr(equations, "plus_group", False), young, "ssb" in have)
-    solved = jax.device_get(per_recruit_points(fishery, world))
+    solved = per_recruit_points(fishery, world)
     points = {"recent": world.recent}
-    if "catch_weight_reported" in have or "biomass" in have:
+    if "catch_weight_reported" in have:
         points["f01"] = solved["f01"]
     if "ssb" in have:
         points["f40"] = solved["f40"]
     shown = np.isin(problem.years, have["abundance"])
-    points["lowest"] = (
-        report.estimates["ssb" if "ssb" in have else "abundance"].value[:, shown].min(axis=1)
-    )
+    history = report.estimates["ssb" if "ssb" in have else "abundance"].value[:, shown]
+    points["lowest"] = history.min(axis=1)
     reported = np.ones(draws)
     if "reported_fraction" in params:
         reported = last_reported_fraction(params, problem.target.data.blocks[last])

@@ -43,6 +43,9 @@ class Futures:
             _outlook(member, count, seed + n)
             for n, (member, count) in enumerate(shares_of(members, given.draws))
         ]
+        for outlook in self._outlooks:
+            if "lowest" in outlook.points:  # It stands in for a limit, which is one number.
+                outlook.points["lowest"][:] = np.median(outlook.points["lowest"])
         self.points = self._pooled([outlook.points for outlook in self._outlooks])
         self.reported = np.concatenate([outlook.reported for outlook in self._outlooks])
         self.settings = policy.resolve(given, self.points, remarks)

@@ -17,6 +17,8 @@ def resolve(given: AdviceSettings, points: Points, remarks: Remarks) -> AdviceSe
         for name in ("fmsy", "f40", "f01", "recent")
         if np.isfinite(points.get(name, np.nan)).mean() > 0.95
     ]
+    if {"f40", "f01"} <= set(usable):  # Either can be far too high for some stocks.
+        usable[:2] = sorted(usable[:2], key=lambda name: np.nanmedian(points[name]))
     has_bmsy = "bmsy" in points
     if not has_bmsy and (given.limit_share is not None or given.trigger_share):
         raise InputError(

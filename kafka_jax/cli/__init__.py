@@ -193,6 +193,32 @@ def demo(
         raise typer.Exit(NOT_CONVERGED)
 
 
+@app.command()
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")] = Path(
+        "examples"
+    ),
+) -> None:
+    """Copy the example data, model files and grid files to a folder."""
+    from kafka_jax.examples import example_files
+    from kafka_jax.folders import write_folder
+
+    files = example_files()
+    kept = write_folder(folder, files)
+    print(*(folder / name for name in files), sep="\n")
+    print(*(f"A file that had been edited is kept as {path}" for path in kept), sep="\n")
+    print(f'Try: kafka-jax fit "{folder / "albacore.csv"}"')
+
+
+@app.command()
+def devices() -> None:
+    """Check that a GPU gives the CPU's answers, and time the two."""
+    from kafka_jax.cli.devices import compare_devices
+
+    if not compare_devices():
+        raise typer.Exit(1)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A Russian name must not stop the run on a console that cannot show it.

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gaussian_kde
 
+from kafka_jax.compiling import compiled
 from kafka_jax.diagnostics.checks import Findings, judged
 from kafka_jax.diagnostics.profiles import chief_parameters
 from kafka_jax.diagnostics.refits import Refitter
@@ -17,7 +18,10 @@ _DRAWS = 500
 _MOST_PARAMETERS = 12
 _LEVEL = 0.025
 
-_log_prior = jax.jit(jax.vmap(Space.log_prior, (None, 0)))
+
+@compiled
+def _log_prior(space: Space, points: jax.Array) -> jax.Array:
+    return jax.vmap(space.log_prior)(points)
 
 
 def posterior_checks(refitter: Refitter) -> Findings:

@@ -26,14 +26,17 @@ def leave_one_out(refitter: Refitter) -> Findings:
         return Findings({}, [])
     refits = dict(zip(names, refitter.each([Mask(without=name) for name in names]), strict=True))
     whole = main_states(refitter.whole(), refitter.quantities)
-    stock = whole[whole["quantity"] == refitter.quantities[0]].set_index("year")
+    bounds = whole.set_index(["quantity", "year"])
     fitted, moved = {"": whole}, []
     for name, refit in refits.items():
         if isinstance(refit, str):
             continue
-        fitted[name] = states = main_states(refit, refitter.quantities)
-        last = states[states["quantity"] == refitter.quantities[0]].iloc[-1]
-        if not stock["lower"][last["year"]] <= last["estimate"] <= stock["upper"][last["year"]]:
+        fitted[name] = main_states(refit, refitter.quantities)
+        last = main_states(refit, refitter.quantities[:2]).groupby("quantity").tail(1)
+        own = last[["quantity", "year", "estimate"]].join(
+            bounds[["lower", "upper"]], ["quantity", "year"]
+        )
+        if not own["estimate"].between(own["lower"], own["upper"]).all():
             moved.append(name)
     finding = "No single index moves the last estimate out of its interval."
     if moved:

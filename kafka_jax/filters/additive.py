@@ -70,7 +70,7 @@ def filter_particles(key: Array, steps: Steps, errors: Errors, count: int, guide
             chance, log_correction = chance * tilt, -jnp.log(tilt)
         pick, scatter = jax.random.uniform(key, (2, count), jnp.float32, 2.0**-24)
         ladder = jnp.cumsum(chance)
-        kernel = jnp.searchsorted(ladder, pick * ladder[-1], method="scan_unrolled")
+        kernel = jnp.searchsorted(ladder, pick * ladder[-1], method="scan")
         scatter = jnp.sqrt(2.0) * jax.lax.erf_inv(2 * scatter - 1)
         return carried + centres[kernel] + noise.bandwidth[
             now.noise_group
@@ -80,7 +80,11 @@ def filter_particles(key: Array, steps: Steps, errors: Errors, count: int, guide
         states, log_correction = jax.lax.cond(
             now.moves, lambda: jump(key, before, now), lambda: (before, jnp.zeros(count))
         )
-        return states, log_correction + errors.log_fit(states, now)
+        # A condition is also a wall that XLA does not fuse across, so this is computed once.
+        log_fit = jax.lax.cond(
+            now.observed, errors.log_fit, lambda *_: jnp.zeros(count), states, now
+        )
+        return states, log_correction + log_fit
 
     return particle_filter(key, jnp.zeros(count), move, steps)
 

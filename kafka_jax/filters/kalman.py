@@ -4,14 +4,19 @@
     y[t,i] = loading[t,i] · x[t] + error
 
 The update is in information form, 1/P = 1/P⁺ + Σ H²/σ², so the sums over sources are taken
-for all years at once and the loop over years carries two numbers.
+for all years at once and the loop over years carries two numbers. A batch of models may go on a
+last axis of every array, where each step becomes a few vector instructions.
 """
 
+import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
+
+_LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class Dynamics(NamedTuple):
@@ -64,13 +69,17 @@ def _masked(observations: Observations) -> tuple[Array, Array, Array]:
     )
 
 
-def _log_determinant(variance: Array, observed: Array) -> Array:
-    return jnp.sum(observed * jnp.log(2 * jnp.pi * variance), axis=1)
+def _log_product(factors: Float[Array, "years factors"]) -> Float[Array, " years"]:
+    """A log costs more than all the rest of the filter, so a few factors share one."""
+    if factors.shape[1] <= 4:
+        return jnp.log(reduce(jnp.multiply, jnp.unstack(factors, axis=1)))
+    return jnp.sum(jnp.log(factors), axis=1)
 
 
 def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
     values, loading, variance = _masked(observations)
-    precision = loading / variance
+    inverse = 1 / variance
+    precision = loading * inverse
 
     def step(prior: Array, year: Array) -> tuple[Array, Array]:
         information, score, transition, intercept, noise = year
@@ -80,7 +89,9 @@ def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
     information = jnp.sum(precision * loading, axis=1)
     score = jnp.sum(precision * values, axis=1)
     steps = (dynamics.transition, dynamics.intercept, dynamics.variance)
-    years = jnp.stack([information, score, *(jnp.append(part, 0.0) for part in steps)], axis=1)
+    years = jnp.stack(
+        [information, score, *(jnp.concatenate([part, part[-1:]]) for part in steps)], axis=1
+    )
     first = jnp.stack([dynamics.initial_mean, dynamics.initial_variance])
     _, priors = jax.lax.scan(step, first, years)
 
@@ -89,9 +100,10 @@ def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:
     # Written with corrected residuals, all terms are positive and a diffuse start loses no digits.
     residuals = values - loading * corrected.mean[:, None]
     shift = corrected.mean - predicted.mean
-    chi_square = jnp.sum(residuals**2 / variance, axis=1) + shift**2 / predicted.variance
-    log_determinant = _log_determinant(variance, observations.observed)
-    log_determinant += jnp.log1p(predicted.variance * information)
+    chi_square = jnp.sum(residuals**2 * inverse, axis=1) + shift**2 / predicted.variance
+    widening = 1 + predicted.variance * information
+    log_determinant = _log_product(jnp.concatenate([variance, widening[:, None]], axis=1))
+    log_determinant += observations.observed.sum(axis=1) * _LOG_TWO_PI
     gain = corrected.variance[:, None] * precision
     return Filtered(predicted, corrected, gain, -(chi_square + log_determinant) / 2, chi_square)
 
@@ -126,8 +138,8 @@ def pool_sources(observations: Observations, groups: Float[Array, "sources group
     means = by_group(loading * values / variance) * spread
     fitted = loading * jnp.sum(means[:, None, :] * groups, axis=2)
     scatter = jnp.sum((values - fitted) ** 2 / variance, axis=1)
-    log_determinant = _log_determinant(variance, observations.observed)
-    log_determinant -= _log_determinant(spread, seen)
+    log_determinant = _log_product(jnp.concatenate([variance, 1 / spread], axis=1))
+    log_determinant += (observations.observed.sum(axis=1) - seen.sum(axis=1)) * _LOG_TWO_PI
     return Pooled(means, spread, seen, -(scatter + log_determinant) / 2, scatter)
 
 

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from kafka_jax.arrays import AnyArray
 from kafka_jax.inference.laplace import ALLOWED_GAIN, AT_BOUND, LARGEST_SD_IN_SPREADS, shifted
-from kafka_jax.inference.lbfgs import minimise
+from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.space import Space
@@ -41,17 +41,22 @@ class Local(NamedTuple):
     estimates: dict[str, Estimate]
 
 
+def search_from(target: Target, search: Search) -> Minimum:
+    start = target.space.start + search.offset
+
+    def point_at(step: Array) -> Array:
+        return start + jnp.sum(search.root * step, axis=1)
+
+    found = minimise(
+        lambda step: target.objective(point_at(step)), 0 * start, search.max_steps, _TOLERANCE
+    )
+    return found._replace(point=point_at(found.point))
+
+
 def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Local:
     """To be traced. `wanted` names estimates, or free parameters with no label."""
     space = target.space
-
-    def point_at(step: Array) -> Array:
-        return space.start + search.offset + jnp.sum(search.root * step, axis=1)
-
-    found = minimise(
-        lambda step: target.objective(point_at(step)), 0 * space.start, search.max_steps, _TOLERANCE
-    )
-    point = point_at(found.point)
+    point, value, _ = search_from(target, search)
 
     def at(working: Array) -> tuple[Array, dict[str, Estimate]]:
         known = {name: Estimate(value) for name, value in space.unpack(working).items()}
@@ -59,7 +64,7 @@ def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Lo
         return jax.grad(target.objective)(working), {name: known[name] for name in wanted}
 
     steps = _STEP * space.spread * np.eye(len(point) + 1, len(point), k=-1)
-    return Local(point, found.value, *jax.lax.map(at, point + steps))
+    return Local(point, value, *jax.lax.map(at, point + steps))
 
 
 def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:

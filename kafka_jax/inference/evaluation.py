@@ -4,7 +4,7 @@ Second derivatives and the estimates' slopes are central differences of these, g
 eight digits. Differentiating again would triple the time to compile, for no gain in speed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,6 +15,7 @@ from kafka_jax.compiling import sequential
 from kafka_jax.problem.target import Estimate, Target
 
 STEP = 1e-4
+_LARGEST_BLOCK = 16
 
 Points = Float[AnyArray, "points free"]
 
@@ -52,13 +53,21 @@ def _report_block(target: Target, points: Points) -> Report:
     return jax.lax.map(report, points)
 
 
-def report_at(target: Target, points: Points, details: bool = True) -> Report:
-    """Any number of points, in blocks of the one size that `around` gives."""
+def report_at(target: Target, points: Points, details: bool | int = True) -> Report:
+    """Any number of points, in blocks of one size. `details` may be a count of the first."""
     count, length = points.shape
-    size = 2 * length + 1
-    reports = []
-    for block in np.resize(points, (-(-count // size), size, length)):
+    size = min(2 * length + 1, _LARGEST_BLOCK)
+    detailed = count if details is True else int(details)
+    blocks = np.resize(points, (-(-count // size), size, length))
+    reports, parts = [], []
+    for number, block in enumerate(blocks):
         report = _report_block(target, block)
-        reports.append(report if details else report._replace(details={}))
-    joined: Report = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *reports)
-    return joined
+        reports.append(report._replace(details={}))
+        if number * size < detailed:
+            parts.append(report.details)
+    joined: Report = _joined(reports, count)
+    return joined._replace(details=_joined(parts, detailed) if parts else {})
+
+
+def _joined(parts: list[Any], count: int) -> Any:
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)

@@ -22,7 +22,7 @@ from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import compiled
+from kafka_jax.compiling import sequential
 from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
@@ -97,7 +97,7 @@ def _has_gathered(scores: Array, tolerance: float) -> Array:
     return 2 * jnp.sum(scores - scores.min() < tolerance) > len(scores)
 
 
-@partial(compiled, static=["tournament"])
+@partial(sequential, static=["tournament"])
 def _evolve(
     target: Target, generation: Generation, rates: Rates, until: Array, tournament: int
 ) -> tuple[Generation, Array]:
@@ -130,16 +130,14 @@ def evolve(
     genes = 2 * np.random.default_rng(seed).normal(size=(size, length))
     genes[0] = 0.0
     genes = genes.clip(-settings.reach, settings.reach)
-    generation = jax.device_put(
-        Generation(genes, np.full(size, np.inf), jax.random.key(seed), np.array(0))
-    )
+    key = np.random.SeedSequence(seed).generate_state(2)
+    generation = Generation(genes, np.full(size, np.inf), key, np.array(0))
     rates = Rates(settings.crossover, settings.mutation, settings.reach, settings.tolerance)
-    on_device = jax.device_put(target)
     gathered: Array | bool = False
     bests = deque([(np.inf, genes[0])], maxlen=_CALLS_IN_A_WHILE)
     while not gathered and (number := int(generation.number)) < settings.max_generations:
         until = min(number + _GENERATIONS_A_CALL, settings.max_generations)
-        generation, gathered = _evolve(on_device, generation, rates, until, settings.tournament)
+        generation, gathered = _evolve(target, generation, rates, until, settings.tournament)
         progress(f"GA generation {int(generation.number)}", None)
         scores = np.asarray(generation.scores)
         bests.append((float(scores.min()), np.asarray(generation.genes)[scores.argmin()]))

@@ -106,7 +106,7 @@ def describe(
     if covariance is None:
         covariance = np.full((len(point), len(point)), np.nan)
     space = target.space
-    near = report_at(target, around(point, space.spread))
+    near = report_at(target, around(point, space.spread), details=1)
     reach = Z95 * np.sqrt(np.diag(covariance))
     quantities = {}
     with np.errstate(over="ignore", invalid="ignore"):

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array
 
 from kafka_jax.arrays import AnyArray
@@ -36,6 +35,8 @@ def minimise(
     optax reports no failure: a failed line search stalls or goes uphill. So only steps that
     go down are kept, and the caller judges the result.
     """
+    import optax  # Slow to import, and not needed when the program is in the cache.
+
     curvature = optax.scale_by_lbfgs(_MEMORY)
     line = optax.scale_by_zoom_linesearch(max_linesearch_steps=25, initial_guess_strategy="one")
 

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Array
-from numpyro.infer import NUTS
 from pydantic import Field
 
 from kafka_jax.arrays import AnyArray
@@ -63,7 +62,9 @@ class _Tuning(NamedTuple):
 
 def _kernel(
     target: Target, frame: _Frame, position: Array, key: Array, tuning: _Tuning
-) -> tuple[NUTS, Any]:
+) -> tuple[Any, Any]:
+    from numpyro.infer import NUTS  # Slow to import, and not needed when the program is cached.
+
     kernel = NUTS(
         potential_fn=lambda at: target.potential(frame.centre + frame.root @ at),
         step_size=0.3,

@@ -31,7 +31,7 @@ class Entry:
     """One number. `density` names a function in `_DENSITIES`, or is "fixed". Its name does not
     count in comparisons, so that stocks with other labels share a compiled program."""
 
-    name: str = field(compare=False)
+    name: str = field(compare=False, repr=False)
     link: Link
     density: str
 
@@ -42,6 +42,14 @@ class Layout:
 
     groups: tuple[tuple[str, tuple[int, ...]], ...]
     entries: tuple[Entry, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Each call of a compiled program asks for it."""
+        return hash((self.groups, self.entries))
 
     @cached_property
     def free(self) -> np.ndarray:

@@ -79,6 +79,7 @@ COLUMNS = {
     "loss": "Loss",
     "used": "Used",
     "rank": "Rank",
+    "optimum": "Optimum",
     "bandwidth": "Bandwidth",
     "particles": "Particles",
     "sampling_error": "Sampling error",

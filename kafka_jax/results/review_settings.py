@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from kafka_jax.settings import Settings
 
@@ -10,7 +10,11 @@ Part = Literal[
     "residuals", "retrospective", "hindcast", "leave_one_out", "starts", "profiles", "terminal",
     "posterior",
 ]  # fmt: skip
-Amounts = Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1, max_length=100)]
+Amounts = Annotated[
+    tuple[NonNegativeFloat, ...],
+    Field(min_length=1, max_length=100),
+    BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
+]
 
 
 class DiagnosticsSettings(Settings):

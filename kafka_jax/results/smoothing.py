@@ -123,12 +123,13 @@ def _ranking(fits: list[_Fitted], model: Particle, seed: int) -> pd.DataFrame:
     rows = [
         {
             "loss": fit.loss,
+            "optimum": sum(other.loss == fit.loss for other in fits[: number + 1]),
             "value": fit.optimum.value,
             "converged": not fit.optimum.failures,
             "used": fit is fits[0],
             **_likelihood(_repeated(fit.cohorts, fit.errors, model, seed)),
         }
-        for fit in fits
+        for number, fit in enumerate(fits)
     ]
     table = pd.DataFrame(rows).sort_values("log_likelihood", ascending=False, ignore_index=True)
     return table.assign(rank=table.index + 1)

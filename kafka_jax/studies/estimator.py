@@ -21,6 +21,7 @@ from kafka_jax.problem.rescaling import Template, for_data, template_of
 from kafka_jax.results.assessment import rows_of
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import Setup, model_file
+from kafka_jax.runtime import current_device
 from kafka_jax.studies.design import Design, overlaid
 from kafka_jax.studies.simulation import Replicates, as_stock, informed_model, replicates, simulate
 
@@ -31,18 +32,29 @@ _TRUTH_OF = {"abundance_uncorrected": "abundance"}
 _ENDS = list(Interval._fields)
 
 
+def in_turn() -> bool:
+    return bool(current_device().platform == "cpu")
+
+
 def replicate_seed(seed: int, replicate: int) -> int:
     """The same in every scenario, so that scenarios differ by their settings and not by luck."""
     return int(np.random.SeedSequence([seed, replicate]).generate_state(1)[0])
 
 
-@partial(sequential, static=["wanted"])
+@partial(sequential, static=["wanted", "together"])
 def _fit_block(
-    template: Template, search: Search, catch: Array, indices: Array, wanted: tuple[str, ...]
+    template: Template,
+    search: Search,
+    data: tuple[Array, Array],
+    wanted: tuple[str, ...],
+    together: bool,
 ) -> Local:
-    return jax.lax.map(
-        lambda data: local_optimum(for_data(template, *data), search, wanted), (catch, indices)
-    )
+    """Fitted `together`, all wait for the slowest. That pays only on a device with many lanes."""
+
+    def one(own: tuple[Array, Array]) -> Local:
+        return local_optimum(for_data(template, *own), search, wanted)
+
+    return jax.vmap(one)(data) if together else jax.lax.map(one, data)
 
 
 class Estimator:
@@ -157,15 +169,15 @@ class Estimator:
         self, stocks: Replicates, wanted: tuple[str, ...]
     ) -> tuple[np.ndarray, dict[str, Interval]]:
         template, searches = self._template
-        count = len(stocks.catch)
+        count, together = len(stocks.catch), not in_turn()
+        size = self.design.grid.chunk if together else BLOCK
         converged = np.zeros(count, dtype=bool)
         ends: dict[str, np.ndarray] = {}
         for search in searches:
             waiting = np.flatnonzero(~converged)
-            for rows in np.resize(waiting, (-(-len(waiting) // BLOCK), BLOCK)):
-                found = _fit_block(
-                    template, search, stocks.catch[rows], stocks.indices[rows], wanted
-                )
+            for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
+                data = stocks.catch[rows], stocks.indices[rows]
+                found = _fit_block(template, search, data, wanted, together)
                 converged[rows], intervals = judge(template.target.space, found)
                 for name, interval in intervals.items():
                     shape = (3, count, interval.estimate.shape[1])

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kafka_jax.errors import InputError
-from kafka_jax.runtime import computing, cores
+from kafka_jax.runtime import computing, cores, current_device
 from kafka_jax.studies.design import Chunk, Design
 from kafka_jax.studies.estimator import Estimator
 
@@ -60,8 +60,7 @@ def locally(
     design: Design, chunks: Sequence[Chunk], workers: int | None
 ) -> Iterator[tuple[Chunk, bytes]]:
     """A thread for each device, or for each core of a lone CPU. Few chunks are held at a time."""
-    platform = getattr(jax.default_device.value, "platform", None)
-    devices = jax.devices(platform)
+    devices = jax.devices(current_device().platform)
     count = workers or (
         cores() if len(devices) == 1 and devices[0].platform == "cpu" else len(devices)
     )

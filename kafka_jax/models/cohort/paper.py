@@ -239,6 +239,7 @@ class PaperEquations(Equations[PaperData]):
             "abundance_forecast": measures["abundance"],
             "abundance_uncorrected": Estimate(run.analysed.abundance),
             "catch_reported": Estimate(cohort.catch.sum(axis=1)),
+            "catch_weight_reported": Estimate(jnp.sum(cohort.catch * cohort.catch_weight, axis=1)),
             **derived,
         }
 

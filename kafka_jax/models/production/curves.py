@@ -85,7 +85,10 @@ class Curve(Dynamics):
         return self.production(biomass, params)
 
     def __repr__(self) -> str:
-        return f"Curve({self.name!r})"
+        """The address keeps programs with a user's curve out of the cache on disk."""
+        return (
+            f"<Curve {self.name}>" if self in _BUILT_IN else f"<Curve {self.name} at {id(self):#x}>"
+        )
 
 
 def _parameter(name: str, prior: Prior) -> Parameter:
@@ -192,6 +195,7 @@ CURVES: dict[str, Dynamics] = {
         DerisoSchnute(),
     )
 }
+_BUILT_IN = tuple(CURVES.values())
 _TAKEN = (*CURVES, "average", "production", "particle", "cohort", "cohort-paper")
 
 

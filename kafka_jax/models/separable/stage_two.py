@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import compiled
+from kafka_jax.compiling import sequential
 from kafka_jax.filters.additive import Errors, Steps, filter_particles, smooth, solve_on_grid
 from kafka_jax.filters.kernel_density import Densities, Sample, silverman, tabulate
 from kafka_jax.filters.particle import Cloud, effective_size
@@ -135,7 +135,7 @@ def _estimates(cloud: Cloud, smoothed: Array, steps: Steps, width: Array | float
     return Estimates(by_age(cloud.weights), by_age(smoothed), *sizes, cloud.log_likelihood)
 
 
-@partial(compiled, static=["count", "guided", "cells"])
+@partial(sequential, static=["count", "guided", "cells"])
 def _by_particles(
     steps: Steps, errors: Errors, seed: Array, count: int, guided: bool, cells: int | None
 ) -> Estimates:
@@ -146,7 +146,7 @@ def _by_particles(
     return jax.lax.map(cohort, (jax.random.split(jax.random.key(seed), len(steps.moves)), steps))
 
 
-@partial(compiled, static=["cells"])
+@partial(sequential, static=["cells"])
 def _by_grid(
     steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
 ) -> Estimates:
@@ -181,5 +181,4 @@ def estimate(steps: Steps, errors: Errors, model: Particle, seed: int) -> Estima
         found = _by_particles(
             steps, errors, seed, model.particles, model.proposal == "guided", bins
         )
-    on_host: Estimates = jax.device_get(found)
-    return on_host
+    return found

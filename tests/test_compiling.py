@@ -1,0 +1,82 @@
+import os
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from kafka_jax import program_cache
+from kafka_jax.cli.devices import compare_devices
+from kafka_jax.compiling import sequential
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("KAFKA_JAX_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def fresh_program(traces):
+    """As a new process would have it."""
+
+    def doubling(values):
+        traces.append(1)
+        return jax.lax.fori_loop(0, 3, lambda _, now: 2 * now, values)
+
+    return sequential(doubling)
+
+
+def test_a_later_run_neither_traces_nor_compiles(cache):
+    traces = []
+    assert [fresh_program(traces)(np.ones(2)).tolist() for _ in range(2)] == [[8, 8]] * 2
+    assert len(traces) == 1
+    assert fresh_program(traces)(np.ones(3)).tolist() == [8] * 3
+    assert len(list(cache.iterdir())) == 2
+
+
+@pytest.mark.parametrize("trouble", ["damaged", "a file", "off", "writable by others"])
+def test_a_cache_that_cannot_be_used_is_passed_over(cache, trouble, monkeypatch):
+    traces = []
+    fresh_program(traces)(np.ones(2))
+    (entry,) = cache.iterdir()
+    if trouble == "damaged":
+        entry.write_bytes(entry.read_bytes()[:-20])
+    elif trouble == "writable by others":
+        if os.name == "nt":
+            pytest.skip("Windows has no such mode")
+        cache.chmod(0o777)
+    else:
+        monkeypatch.setenv("KAFKA_JAX_CACHE", "off" if trouble == "off" else str(entry))
+    assert fresh_program(traces)(np.ones(2)).tolist() == [8, 8]
+    assert len(traces) == 2
+
+
+def test_the_cache_is_bounded(cache, monkeypatch):
+    fresh_program([])(np.ones(2))
+    monkeypatch.setattr(program_cache, "_MOST_BYTES", 1.5 * next(cache.iterdir()).stat().st_size)
+    fresh_program([])(np.ones(3))
+    assert len(list(cache.iterdir())) == 1
+
+
+@pytest.mark.parametrize("plain", ["", "1"])
+@pytest.mark.parametrize(
+    "operation", [jnp.cumsum, jnp.sort, lambda x: jnp.linalg.inv(jnp.diag(x[:9]))]
+)
+def test_unused_empty_and_large_arguments_compile(operation, plain, monkeypatch):
+    """Each of these has made XLA abort, or refuse, when marked as one function."""
+    monkeypatch.setenv("KAFKA_JAX_PLAIN", plain)
+    monkeypatch.setenv("KAFKA_JAX_CACHE", "off")
+    values = np.random.default_rng(0).uniform(size=100_000)
+    key = np.array([2**32 - 1, 7], dtype=np.uint32)
+    found, same_key = sequential(lambda _, __, x, k: (operation(x), k))(
+        np.zeros(0), 1.0, values, key
+    )
+    np.testing.assert_allclose(found, operation(values))
+    assert (same_key.dtype, same_key.tolist()) == (key.dtype, key.tolist())
+
+
+def test_the_device_check_runs_with_the_cpu_on_both_sides(capsys):
+    assert compare_devices("cpu")
+    assert capsys.readouterr().out.count("They agree.") == 3

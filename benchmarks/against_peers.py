@@ -162,7 +162,7 @@ def statsmodels(_: Path, __: argparse.Namespace) -> None:
 
 
 def schaefer_in_numpy(working: np.ndarray, stock: kj.Stock) -> np.ndarray:
-    """Our default Schaefer objective, for a population of columns, as a SciPy user would write it."""
+    """Our default Schaefer objective, for a population of columns, in plain NumPy."""
     catch, log_index = stock.catch.to_numpy(), np.log(stock.indices.to_numpy()[:, 0])
     unfished = 10 * catch.max()
     medians = [unfished, 0.3, 0.9, 0.07, np.exp(log_index).mean() / (0.6 * unfished), 0.15]

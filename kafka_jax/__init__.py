@@ -6,6 +6,7 @@
 True
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +44,9 @@ __all__ = [
     "register_curve",
     "simulate",
 ]
+
+# The cache of compiled programs must know whether the source has changed under this process.
+_IMPORTED_AT = time.time()
 
 # Names load on first use, so that reading data never waits for JAX.
 _HOMES = {

@@ -59,15 +59,17 @@ class Fit(Assessment):
     def advise(self, **settings: Any) -> "Fit":
         """This fit with a catch limit, a forecast and a decision table added to its tables.
 
-        Settings are those of [advice], such as `rule="ramp"`. With none, the model file's apply.
+        Settings are those of [advice], such as `rule="ramp"`. They go on top of those given
+        before, here or in the model file. None restores a default.
         """
         from kafka_jax.advice.advising import advise
 
-        chosen = None if settings else setup_of(self).run.advice
+        given = (setup_of(self).run.advice or AdviceSettings()).model_dump(exclude_defaults=True)
+        if settings.get("rule", "catch") != "catch":
+            given.pop("catch", None)
+        chosen = validated(AdviceSettings, given | settings, "advise")
         with computing():
-            return Fit(
-                **vars(advise(self, chosen or validated(AdviceSettings, settings, "advise")))
-            )
+            return Fit(**vars(advise(self, chosen)))
 
     def update(self, indices: "str | Path | pd.DataFrame") -> "Fit":
         """This fit with its advice corrected by new index values, in its table "update".

@@ -19,8 +19,11 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
+
+from kafka_jax import _IMPORTED_AT
 
 _MOST_BYTES = 500_000_000
 
@@ -40,13 +43,17 @@ def _folder() -> Path | None:
     return folder
 
 
+def _sources() -> list[Path]:
+    return sorted(Path(__file__).parent.rglob("*.py"))
+
+
 @cache
 def _circumstances() -> bytes:
     """All else that a program depends on: our source, the libraries and this machine."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in _sources():
         digest.update(path.read_bytes())
-    libraries = [version(name) for name in ("jax", "jaxlib", "optax", "numpyro", "numpy")]
+    libraries = [jax.__version__, np.__version__, *map(version, ("jaxlib", "optax", "numpyro"))]
     machine = [platform.node(), platform.machine(), sys.version, os.environ.get("XLA_FLAGS")]
     with suppress(OSError), Path("/proc/cpuinfo").open("rb") as lines:
         digest.update(
@@ -59,6 +66,9 @@ def _circumstances() -> bytes:
 def _path(description: str) -> Path | None:
     """A description with an address in it stands for the user's own code, which may change."""
     if " at 0x" in description or (folder := _folder()) is None:
+        return None
+    # After an upgrade under a running process, the files are no longer the code that runs.
+    if any(path.stat().st_ctime > _IMPORTED_AT for path in _sources()):
         return None
     return folder / f"{hashlib.sha256(_circumstances() + description.encode()).hexdigest()}.program"
 

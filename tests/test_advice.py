@@ -194,3 +194,19 @@ def test_nothing_is_built_on_a_failed_fit():
     for call in (fit.advise, fit.diagnose):
         with pytest.raises(kj.InputError, match="did not converge"):
             call()
+
+
+def test_settings_go_on_top_of_earlier_ones(fit):
+    halved = fit.advise(rule="constant", rate_multiplier=0.5)
+    longer = halved.advise(years=6).tables["advice"]
+    assert longer["tac"][0] == pytest.approx(halved.tables["advice"]["tac"][0])
+
+
+def test_an_interim_catch_is_not_counted_twice_by_an_update(fit):
+    new = pd.DataFrame({"index": [14.0]}, [1991])
+    told = kj.fit(albacore(), kj.Production(forecast_catch=[45]))
+    plain, both = (
+        f.advise(interim_catch=45).update(new).tables["update"].iloc[0] for f in (fit, told)
+    )
+    assert plain["new"] == pytest.approx(both["new"])
+    assert plain["new"] > plain["old"]

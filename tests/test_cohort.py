@@ -118,6 +118,7 @@ def test_a_closed_year_and_missing_cells_are_bridged(simulation):
         ({"biology": {"maturity": {6: 0.5}}}, "no value for ages 7-15"),
         ({"misreported_years": [(1, 9), (9, 12)]}, "9 are listed twice"),
         ({"misreported_years": [(1990, 1999)]}, "within the catch's years"),
+        ({"plus_group_age": 12}, "up to 12 only"),
         ({"fbar_ages": (2, 4)}, "within 6-15"),
         ({"parameters": {"q[surveys]": 1}}, r"Did you mean 'q\[survey\]'"),
     ],
@@ -138,3 +139,16 @@ def test_data_that_cannot_be_fitted_are_refused(simulation):
     ]:
         with pytest.raises(kj.InputError, match=message):
             kj.fit(changed(stock, **tables), "cohort")
+
+
+@pytest.mark.usefixtures("x64")
+def test_unanchored_periods_stay_unanchored_when_the_run_is_repeated(simulation):
+    model = unanchored(simulation.model, misreported_years=[(1, 12), (13, 20)])
+    again = model.prepare(simulation.stock).resolved.prepare(simulation.stock)
+    assert len(again.withheld) == 2
+
+
+def test_an_unseen_year_class_has_its_priors_whole_range(simulation):
+    fit = kj.fit(simulation.stock, FILE)
+    last = parameter(fit, "recruits[23]")
+    assert np.log(last.upper / last.estimate) > 2.776 * parameter(fit, "recruitment_sd").estimate

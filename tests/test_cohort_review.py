@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from retrospective_power import from_operating_model, tripped
-from support import series, with_settings
+from support import changed, series, with_settings
 from test_diagnostics import peel_of
 
 import kafka_jax as kj
@@ -37,9 +37,16 @@ def test_the_forecast_goes_on_from_the_fitted_table(fit):
     numbers = report_at(member.problem.target, member.point[None]).details["numbers"][0, 20]
     np.testing.assert_allclose(at_age.loc["abundance", 21]["estimate"][:6], numbers[:6], rtol=0.1)
     assert at_age.loc["catch", 21]["estimate"].sum() == pytest.approx(1e7, rel=0.1)
-    assert advised.tables["advice"]["basis"][0] == (
-        "total" if fit.model == "cohort" else "reported"
-    )
+    advice = advised.tables["advice"].iloc[0]
+    assert advice.basis == "total"
+    assert advice.tac_reported / advice.tac == pytest.approx(0.7, abs=0.15)
+
+
+def test_a_missing_catch_year_ends_no_peel(simulation):
+    stock = changed(simulation.stock, catch_at_age=simulation.stock.catch_at_age.drop(18))
+    fit = kj.fit(stock, simulation.model).diagnose("retrospective", "hindcast", peels=2)
+    assert fit.tables["peels"]["peel"].tolist() == [19, 17]
+    assert set(fit.tables["hindcast"]["year"]) == {18, 20}
 
 
 def test_late_misreporting_trips_the_retrospective_and_clean_data_rarely_do():

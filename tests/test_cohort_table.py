@@ -72,3 +72,11 @@ def test_pooled_ages_keep_the_catch_in_numbers_and_weight():
     assert pooled.plus_group
     assert pooled.catch_at_age.to_numpy().tolist() == [[5, 4], [4, 0]]
     assert pooled.weight_at_age[2].tolist() == [3, 3]
+
+
+def test_a_missing_cell_is_not_pooled_as_zero():
+    catch = pd.DataFrame([[5.0, np.nan, 1], [4, 2, 1]], [2001, 2002], [1, 2, 3])
+    assert pool_ages(kj.Stock(catch_at_age=catch), 2).catch_at_age[2].isna().tolist() == [
+        True,
+        False,
+    ]

@@ -36,13 +36,15 @@ def test_a_later_run_neither_traces_nor_compiles(cache):
     assert len(list(cache.iterdir())) == 2
 
 
-@pytest.mark.parametrize("trouble", ["damaged", "a file", "off", "writable by others"])
+@pytest.mark.parametrize("trouble", ["damaged", "a file", "off", "writable by others", "upgraded"])
 def test_a_cache_that_cannot_be_used_is_passed_over(cache, trouble, monkeypatch):
     traces = []
     fresh_program(traces)(np.ones(2))
     (entry,) = cache.iterdir()
     if trouble == "damaged":
         entry.write_bytes(entry.read_bytes()[:-20])
+    elif trouble == "upgraded":
+        monkeypatch.setattr(program_cache, "_IMPORTED_AT", 0)
     elif trouble == "writable by others":
         if os.name == "nt":
             pytest.skip("Windows has no such mode")

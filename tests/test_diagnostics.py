@@ -152,3 +152,10 @@ def test_the_ices_checks_can_fail(reviewed):
         status(kj.fit(albacore(), skewed).diagnose("residuals"), "Shape of the production curve")
         == "fail"
     )
+
+
+def test_an_index_wholly_before_the_catch_does_no_harm():
+    stock = albacore()
+    indices = pd.concat([stock.indices, pd.DataFrame({"old": [1.0, 2.0]}, [1960, 1961])])
+    fit = kj.fit(kj.Stock(catch=stock.catch, indices=indices), "schaefer").diagnose()
+    assert fit.tables["mase"]["index"].tolist() == ["index"]

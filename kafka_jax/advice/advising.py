@@ -98,13 +98,15 @@ def _decision_table(futures: Futures, tac: float, last_catch: float) -> pd.DataF
     return pd.DataFrame(rows)
 
 
-def _last_catch(assessment: Assessment, problem: Problem, is_total: bool) -> tuple[float, str]:
+def _last_catch(
+    assessment: Assessment, problem: Problem, reported: np.ndarray
+) -> tuple[float, str]:
     """The last year's catch on the advice's basis, and its unit."""
     of_cohorts = "b_over_bmsy" not in problem.reported_years
     weighed = of_cohorts and "catch_weight_reported" in problem.reported_years
-    name = f"catch_{'weight_' * weighed}{'estimated' if is_total else 'reported'}"
+    name = "catch_weight_reported" if weighed else "catch_reported"
     last = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"].iloc[-1]
-    return last, "numbers" if of_cohorts and not weighed else "weight"
+    return last / np.median(reported), "numbers" if of_cohorts and not weighed else "weight"
 
 
 def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
@@ -116,7 +118,7 @@ def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
     risks = _risks(futures, records)
     # Only where the fit allows for misreporting are its removals more than the reported catch.
     is_total = not np.all(futures.reported == 1)
-    last_catch, unit = _last_catch(assessment, problem, is_total)
+    last_catch, unit = _last_catch(assessment, problem, futures.reported)
     row = {
         "year": futures.years[len(futures.interim)],
         "tac": tac,
@@ -150,7 +152,7 @@ def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
     tables["advice_warnings"] = pd.DataFrame({"warning": pd.Series(remarks.warnings, dtype=str)})
     kept = {name: table for name, table in assessment.tables.items() if name not in _OF_ADVICE}
     advised = replace(assessment, tables=kept | with_run(assessment.runs[0], tables).tables)
-    return with_settings(advised, advice=settings)
+    return with_settings(advised, advice=given)
 
 
 def _warn_of_risks(

@@ -21,6 +21,7 @@ from kafka_jax.compiling import compiled
 from kafka_jax.inference.evaluation import Report
 from kafka_jax.models.cohort.population import Biology
 from kafka_jax.models.cohort.table import grow_older, survive, take
+from kafka_jax.models.reporting import known_catchabilities
 from kafka_jax.problem.model import Problem
 
 RECENT_YEARS = 3
@@ -137,6 +138,16 @@ def per_recruit_points(fishery: CohortFishery, worlds: World) -> dict[str, Array
     return jax.vmap(solve)(worlds)
 
 
+def _implied_fraction(problem: Problem, report: Report) -> np.ndarray:
+    """With a known catchability, the paper's filter raises the stock to its true scale, and a
+    rate then gives total removals. The usual size of that correction is the share reported."""
+    estimates, seen = report.estimates, problem.indices.values.any(axis=1)
+    if not known_catchabilities(problem.indices.labels, problem.resolved.parameters):
+        return np.ones(len(report.log_likelihood))
+    correction = estimates["abundance_uncorrected"].value / estimates["abundance"].value
+    return np.asarray(np.median(correction[:, seen], axis=1))
+
+
 def cohort_outlook(
     problem: Problem, params: dict[str, np.ndarray], report: Report, generator: np.random.Generator
 ) -> Outlook:
@@ -195,7 +206,10 @@ def cohort_outlook(
     shown = np.isin(problem.years, have["abundance"])
     history = report.estimates["ssb" if "ssb" in have else "abundance"].value[:, shown]
     points["lowest"] = history.min(axis=1)
-    reported = np.ones(draws)
     if "reported_fraction" in params:
         reported = last_reported_fraction(params, problem.target.data.blocks[last])
+    else:
+        reported = _implied_fraction(problem, report)
+        world = world._replace(recent=world.recent / reported)
+        points["recent"] = world.recent
     return Outlook(fishery, world, State(numbers, coming), points, reported)

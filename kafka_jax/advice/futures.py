@@ -1,13 +1,14 @@
 """Draws of a fitted stock's future, pooled over the models that make up the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import numpy as np
 
 from kafka_jax.advice import policy
 from kafka_jax.advice.cohort import cohort_outlook
-from kafka_jax.advice.production import production_outlook
+from kafka_jax.advice.production import after_interim, production_outlook
 from kafka_jax.advice.projection import Outlook, Plan, project
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.remarks import Remarks
@@ -20,9 +21,15 @@ Records = dict[str, np.ndarray]
 _DRAWS_AT_ONCE = 500
 
 
-def _outlook(member: Member, count: int, seed: int) -> Outlook:
-    problem, generator, parts = member.problem, np.random.default_rng(seed), []
-    build = production_outlook if "b_over_bmsy" in problem.reported_years else cohort_outlook
+def _outlook(
+    member: Member, interim: Sequence[float], count: int, seed: int
+) -> tuple[Outlook, int]:
+    """And how many years of interim catch lie before it."""
+    problem, later, generator, parts = member.problem, 0, np.random.default_rng(seed), []
+    build: Callable[..., Outlook] = cohort_outlook
+    if "b_over_bmsy" in problem.reported_years:
+        problem, later = after_interim(member, interim)
+        build = partial(production_outlook, later=later)
     points = member.draws(count, seed)
     for block in np.resize(points, (-(-count // _DRAWS_AT_ONCE), _DRAWS_AT_ONCE, points.shape[1])):
         params = problem.target.space.unpack(block, np)
@@ -30,7 +37,7 @@ def _outlook(member: Member, count: int, seed: int) -> Outlook:
     arrays = jax.tree.map(
         lambda *blocks: np.concatenate(blocks)[:count], *(part[1:] for part in parts)
     )
-    return Outlook(parts[0].fishery, *arrays)
+    return Outlook(parts[0].fishery, *arrays), later
 
 
 class Futures:
@@ -39,10 +46,10 @@ class Futures:
     def __init__(
         self, members: Sequence[Member], given: AdviceSettings, seed: int, remarks: Remarks
     ) -> None:
-        self._outlooks = [
-            _outlook(member, count, seed + n)
-            for n, (member, count) in enumerate(shares_of(members, given.draws))
-        ]
+        interim = list(given.interim_catch or ())
+        shares = enumerate(shares_of(members, given.draws))
+        found = [_outlook(member, interim, count, seed + n) for n, (member, count) in shares]
+        self._outlooks, later = [outlook for outlook, _ in found], found[0][1]
         for outlook in self._outlooks:
             if "lowest" in outlook.points:  # It stands in for a limit, which is one number.
                 outlook.points["lowest"][:] = np.median(outlook.points["lowest"])
@@ -51,10 +58,10 @@ class Futures:
         self.settings = policy.resolve(given, self.points, remarks)
         self.limit, self.trigger = policy.levels(self.settings, self.points)
         self.rate = policy.rule_for(self.settings, self.points).rate
-        self.interim = list(given.interim_catch or ())
+        self.interim = interim[later:]
         # One year more than is fished, for the stock that the last year leaves.
         length = len(self.interim) + given.years + 1
-        self.years = members[0].problem.last_catch_year + 1 + np.arange(length)
+        self.years = members[0].problem.last_catch_year + 1 + later + np.arange(length)
         self._luck = np.random.default_rng(seed).normal(size=(given.draws, length, 2))
 
     @staticmethod

@@ -1,6 +1,7 @@
 """A production model's future, by the equations that were fitted."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +12,7 @@ from kafka_jax.inference.evaluation import Report
 from kafka_jax.models.production.equations import ProductionEquations
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.space import Params
+from kafka_jax.results.restoring import Member
 
 _LARGEST_SHARE = 0.95
 
@@ -39,22 +41,50 @@ class ProductionFishery(Fishery):
         return (following, catch), {"biomass": self.biomass(world, state)}
 
 
+def after_interim(member: Member, interim: Sequence[float]) -> tuple[Problem, int]:
+    """The problem with the interim catches in its data, and how many of them the filter covers.
+
+    An index from after those catches already shows their effect, so the forecast starts from it.
+    """
+    problem, data = member.problem, member.problem.target.data
+    first = problem.last_catch_year + 1 - problem.years[0]
+    params = problem.target.space.unpack(member.point[None], np)
+    catch = data.catch.copy()
+    planned = np.array(interim[: len(catch) - first], dtype=float)
+    catch[first : first + len(planned)] = planned * last_reported_fraction(
+        params, data.blocks[first]
+    )
+    covered = np.flatnonzero(problem.indices.values.any(axis=1))[-1] - first
+    target = replace(problem.target, data=data._replace(catch=catch))
+    return replace(problem, target=target), int(np.clip(covered, 0, len(interim)))
+
+
 def production_outlook(
-    problem: Problem, params: dict[str, np.ndarray], report: Report, generator: np.random.Generator
+    problem: Problem,
+    params: dict[str, np.ndarray],
+    report: Report,
+    generator: np.random.Generator,
+    later: int,
 ) -> Outlook:
+    """`later` is how many years after the catch's end the outlook is put off."""
     equations, details = problem.target.equations, report.details
     assert isinstance(equations, ProductionEquations)
     last = problem.last_catch_year - problem.years[0]
+    first = last + 1 + later
     mean, root = (
-        details["state"][:, last + 1],
-        np.linalg.cholesky(details["state_covariance"][:, last + 1]),
+        details["state"][:, first],
+        np.linalg.cholesky(details["state_covariance"][:, first]),
     )
     state = mean + (root @ generator.normal(size=(*mean.shape, 1)))[..., 0]
     points = {name: report.estimates[name].value for name in ("fmsy", "bmsy", "msy")}
     points["recent"] = details["exploitation"][:, max(last - 2, 0) : last + 1].mean(axis=1)
     reported = last_reported_fraction(params, problem.target.data.blocks[last])
     return Outlook(
-        ProductionFishery(equations), params, (state, details["catch"][:, last]), points, reported
+        ProductionFishery(equations),
+        params,
+        (state, details["catch"][:, first - 1]),
+        points,
+        reported,
     )
 
 

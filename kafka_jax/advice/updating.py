@@ -96,7 +96,10 @@ def update(assessment: Assessment, new: Stock) -> Assessment:
         )
         names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper"}
         sides[side] = rows.set_index(["quantity", "year"]).rename(columns=names)
-    tables = {"update": pd.concat(sides.values(), axis=1).reset_index(), "update_indices": added}
+    tables = {
+        "update": pd.concat(sides.values(), axis=1, join="inner").reset_index(),
+        "update_indices": added,
+    }
     remarks = Remarks(list(assessment.remarks.notes), list(assessment.remarks.warnings))
     remarks.extend(Remarks(warnings=list(new.warnings)))
     if new.catch is not None and new.catch.any():

@@ -64,7 +64,9 @@ class Refitter:
         return self.assessment if isinstance(refit, str) else refit
 
     def peels(self, count: int) -> dict[Mask, Assessment | str]:
-        masks = [Mask(self.problem.last_catch_year - back) for back in range(1, count + 1)]
+        """A year whose catch is missing cannot end a peel."""
+        ends = self.problem.reported_years["catch_reported"][-2::-1][:count]
+        masks = [Mask(year) for year in ends.tolist()]
         return dict(zip(masks, self.each(masks), strict=True))
 
     @property

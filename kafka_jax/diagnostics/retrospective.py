@@ -145,6 +145,8 @@ def _one_year_ahead(refitter: Refitter, peel: Assessment, mask: Mask) -> list[Ma
         zip(whole.indices.labels, whole.indices.names, strict=True)
     ):
         of_index = whole.indices.values[:, np.array(whole.indices.names) == name].any(axis=1)
+        if not of_index.any():
+            continue
         year = mask.until + max(whole.years[of_index][-1] - whole.last_catch_year, 0) + 1
         observed, earlier = (
             whole.indices.values[year - whole.years[0], source],

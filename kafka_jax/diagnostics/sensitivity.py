@@ -36,7 +36,7 @@ def leave_one_out(refitter: Refitter) -> Findings:
         own = last[["quantity", "year", "estimate"]].join(
             bounds[["lower", "upper"]], ["quantity", "year"]
         )
-        if not own["estimate"].between(own["lower"], own["upper"]).all():
+        if ((own["estimate"] < own["lower"]) | (own["estimate"] > own["upper"])).any():
             moved.append(name)
     finding = "No single index moves the last estimate out of its interval."
     if moved:
@@ -51,7 +51,7 @@ def leave_one_out(refitter: Refitter) -> Findings:
         "The result hangs on that index. Make sure that it tracks the stock.",
     )
     table = pd.concat(fitted, names=["without"]).reset_index("without")
-    return Findings({"leave_one_out": table}, [check])
+    return Findings({"leave_one_out": table}, [check] if whole["lower"].notna().all() else [])
 
 
 def starting_values(refitter: Refitter, count: int) -> Findings:

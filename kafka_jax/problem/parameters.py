@@ -65,6 +65,12 @@ class Priors(NamedTuple):
     every: dict[str, Prior]
     chosen: dict[str, Prior]
 
+    def to_record(self, withheld: frozenset[str]) -> dict[str, Prior]:
+        """A withheld default is left out: given back, it would pass for the user's knowledge."""
+        return {
+            n: prior for n, prior in self.every.items() if n in self.chosen or n not in withheld
+        }
+
 
 def build_space(
     parameters: Sequence[Parameter], given: Mapping[str, Prior], strict: bool = True

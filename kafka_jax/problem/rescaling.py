@@ -38,9 +38,10 @@ def _guesses(target: Target) -> Array:
 
 def template_of(problem: Problem) -> Template:
     priors, chosen = problem.resolved.parameters, problem.chosen.parameters
+    names = [entry.name for entry in problem.target.space.layout.entries]
     centred = [
-        name not in chosen and np.isclose(prior.centre, guess, rtol=1e-9, atol=0)
-        for (name, prior), guess in zip(priors.items(), _guesses(problem.target), strict=True)
+        name in priors and name not in chosen and np.isclose(priors[name].centre, guess, 1e-9, 0)
+        for name, guess in zip(names, _guesses(problem.target), strict=True)
     ]
     return Template(problem.target, np.array(centred))
 

@@ -79,6 +79,15 @@ def assemble(
     if settings.plus_group_age is not None and stock.catch_at_age is not None:
         if settings.plus_group is False:
             raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
+        by_age = [
+            *dict(settings.biology).values(),
+            *(i.selectivity for i in settings.indices.values()),
+        ]
+        if any(max(values) > settings.plus_group_age for values in by_age if values):
+            raise InputError(
+                f"With plus_group_age, give values by age up to {settings.plus_group_age} only, "
+                "and make the last one the whole group's."
+            )
         stock = pool_ages(stock, settings.plus_group_age)
     whole, table = stock, _checked_catch(stock)
     last_of_all = int(table.index[-1])

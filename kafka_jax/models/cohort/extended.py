@@ -36,8 +36,10 @@ from kafka_jax.models.cohort.table import (
     survive,
     take,
 )
-from kafka_jax.problem.space import Params
+from kafka_jax.problem.space import Params, normal_density
 from kafka_jax.problem.target import Equations, Estimate, Scalar
+
+_NORMAL_OF_SAME_RANGE = 2.776 / 1.960
 
 
 class ExtendedData(NamedTuple):
@@ -261,4 +263,9 @@ def _recruitment_prior(population: Population, params: Params, data: CohortData)
     before = (lag >= 1) & (lag <= RECRUITMENT_MEMORY) & begun
     count = before.sum(axis=1)
     deviation = recruits[classes[:, 0]] - before @ recruits / jnp.maximum(count, 1)
-    return jnp.sum((count > 0) * heavy_tailed(deviation, params["recruitment_sd"]))
+    # A class that the catch has not met may have only this prior, and Laplace would take the peak
+    # of a t for its width. So it gets the normal with the same 95% range.
+    scale = params["recruitment_sd"]
+    to_come = normal_density(deviation, 0.0, _NORMAL_OF_SAME_RANGE * scale)
+    density = jnp.where(classes[:, 0] < catch_years, heavy_tailed(deviation, scale), to_come)
+    return jnp.sum((count > 0) * density)

@@ -24,7 +24,7 @@ def pool_ages(stock: Stock, age: int) -> Stock:
         table = tables[name]
         members = table[older.columns]
         if name in NUMBERS_AT_AGE:
-            pooled = members.sum(axis=1, min_count=1)
+            pooled = members.sum(axis=1, skipna=False)
         else:
             weights = older.reindex(table.index).fillna(0.0)
             weights.loc[weights.sum(axis=1) == 0] = usual.to_numpy(float)

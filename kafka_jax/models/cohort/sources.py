@@ -107,7 +107,9 @@ def _columns(
         if table.empty:
             raise InputError(f"[indices.{name}]: the survey has none of these ages. Change ages.")
     if older := [age for age in table.columns.to_numpy() if age > oldest]:
-        pooled = table.loc[:, oldest:].sum(axis=1, min_count=1)
+        members = table.loc[:, oldest:]
+        # Blanks at the rarer ages are taken for zeros, but not one at the first.
+        pooled = members.sum(axis=1).where(members.iloc[:, 0].notna())
         table = table.drop(columns=older)
         if plus_group:
             table[oldest] = pooled

@@ -244,7 +244,7 @@ def _problem(
     space, priors = build_space(parameters, settings.parameters, strict=assembled.is_whole)
     return Problem(
         resolved=settings.model_copy(
-            update={**assembled.resolved, **decided, "parameters": priors.every}
+            update={**assembled.resolved, **decided, "parameters": priors.to_record(withheld)}
         ),
         chosen=settings.model_copy(
             update={"parameters": priors.chosen, "fbar_ages": assembled.resolved["fbar_ages"]}

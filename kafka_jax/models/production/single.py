@@ -88,7 +88,9 @@ class Production(ProductionSettings, SingleModel):
         age = dynamics.recruitment_age if isinstance(dynamics, DerisoSchnute) else None
         decided = {"indices": series.indices, "forecast_catch": planned, "recruitment_age": age}
         return Problem(
-            resolved=self.model_copy(update={**decided, "parameters": priors.every}),
+            resolved=self.model_copy(
+                update={**decided, "parameters": priors.to_record(reporting.withheld)}
+            ),
             chosen=self.model_copy(update={"parameters": priors.chosen}),
             target=Target(equations, space, data),
             indices=Indices(series.names, series.names, series.values, equations.additive),

@@ -1,5 +1,8 @@
 """The look that all figures share. No pyplot, so the user's own settings stay as they are."""
 
+import base64
+import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -51,10 +54,31 @@ def style() -> Iterator[None]:
         yield
 
 
+class ShownFigure(Figure):
+    """A notebook shows a plain Figure only as a line of text, until pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return saved(self, "png")
+
+
+def saved(figure: Figure, form: str = "svg") -> bytes:
+    buffer = io.BytesIO()
+    with style(), warnings.catch_warnings():
+        if form == "svg":
+            # The text stays text, which a browser draws in whatever font has the letters.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=form, metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def embedded(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
 def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
+    figure = ShownFigure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 

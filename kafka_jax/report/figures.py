@@ -1,14 +1,11 @@
 """Draw a fit's figure by name, in the reader's language."""
 
-import io
-import warnings
-
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from kafka_jax.errors import InputError
 from kafka_jax.report import particle_figures
-from kafka_jax.report.drawing import style
+from kafka_jax.report.drawing import saved, style
 from kafka_jax.report.language import Translate
 from kafka_jax.report.layout import arrange
 from kafka_jax.report.plates import plates
@@ -51,11 +48,4 @@ def _wording(figure: Figure) -> list[Text]:
 def svg(
     assessment: Assessment, name: str, translate: Translate, cohort: int | None = None
 ) -> bytes:
-    buffer = io.BytesIO()
-    with style(), warnings.catch_warnings():
-        # The text stays text, which a browser draws in whatever font has the letters.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw(assessment, name, translate, cohort).savefig(
-            buffer, format="svg", metadata={"Date": None}
-        )
-    return buffer.getvalue()
+    return saved(draw(assessment, name, translate, cohort))

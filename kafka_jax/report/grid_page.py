@@ -1,7 +1,5 @@
 """The report of a simulation grid."""
 
-import base64
-import io
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +9,17 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from kafka_jax.report.drawing import BLUE, COLOURS, GREY, WIDTH, legend_below, panels, style
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    WIDTH,
+    embedded,
+    legend_below,
+    panels,
+    saved,
+    style,
+)
 
 _SCORES = {
     "bias": ("Bias", 0.0),
@@ -67,12 +75,6 @@ def _ranks(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
 def with_errors(summary: pd.DataFrame) -> pd.DataFrame:
     """Each score as text, with its Monte Carlo error."""
     table = summary.drop(columns=[f"{score}_se" for score in _SCORES])
@@ -99,13 +101,13 @@ def render_grid(tables: Mapping[str, pd.DataFrame], grid: Mapping[str, Any]) -> 
                     "title": ", ".join(
                         filter(None, [first["quantity"], _PERIODS[first["period"]]])
                     ),
-                    "image": _embedded(_scores(rows, labels, list(grid["estimators"]))),
+                    "image": embedded(saved(_scores(rows, labels, list(grid["estimators"])))),
                     "table": with_errors(rows.drop(columns=["quantity", "period"]))
                     .round(3)
                     .to_dict("split"),
                 }
             )
-        ranks = _embedded(_ranks(tables["ranks"])) if "ranks" in tables else None
+        ranks = embedded(saved(_ranks(tables["ranks"]))) if "ranks" in tables else None
     environment = Environment(
         loader=PackageLoader("kafka_jax.report"), autoescape=True, undefined=StrictUndefined
     )

@@ -1,11 +1,11 @@
 """The report: one HTML page that needs no other file."""
 
-import base64
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kafka_jax.report import words
+from kafka_jax.report.drawing import embedded
 from kafka_jax.report.figures import svg
 from kafka_jax.report.headline import headlines
 from kafka_jax.report.language import Translate, translator
@@ -19,10 +19,6 @@ _TEMPLATES = Environment(
 _MOST_COHORT_FIGURES = 80
 
 
-def _embedded(drawing: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing).decode()
-
-
 def _cohorts(assessment: Assessment, translate: Translate) -> list[dict[str, Any]]:
     """Each cohort's figure and table. Among very many, only the featured ones get a figure."""
     if "cohorts" not in assessment.tables:
@@ -34,7 +30,7 @@ def _cohorts(assessment: Assessment, translate: Translate) -> list[dict[str, Any
     for cohort in rows["cohort"].unique().tolist():
         own = rows[rows["cohort"] == cohort]
         featured = bool(own["featured"].iloc[0])
-        image = _embedded(svg(assessment, "cohort", translate, cohort)) if few or featured else None
+        image = embedded(svg(assessment, "cohort", translate, cohort)) if few or featured else None
         table = cells(own[columns], translate)
         sections.append({"number": cohort, "open": featured, "image": image, "table": table})
     return sorted(sections, key=lambda section: not section["open"])
@@ -62,7 +58,7 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
         worst=max(
             (check["status"] for check in checks), key=["pass", "warn", "fail"].index, default=""
         ),
-        figures=[(plate, _embedded(drawing)) for plate, drawing in drawings.items()],
+        figures=[(plate, embedded(drawing)) for plate, drawing in drawings.items()],
         cohorts=_cohorts(assessment, translate),
         tables=shown_tables(assessment, translate),
     )

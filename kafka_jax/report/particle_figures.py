@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kafka_jax.errors import InputError
-from kafka_jax.report.drawing import BLUE, GREEN, RED, WIDTH, legend_below, panels
+from kafka_jax.report.drawing import BLUE, GREEN, RED, WIDTH, ShownFigure, legend_below, panels
 from kafka_jax.results.assessment import Assessment, rows_of
 
 
@@ -63,7 +63,7 @@ def cohort(assessment: Assessment, cohort: int) -> Figure:
     rows = _table(assessment, "cohorts", cohort=cohort)
     if rows.empty:
         raise InputError(f"There is no cohort {cohort} with an observed abundance.")
-    figure = Figure(figsize=(WIDTH, 3.3))
+    figure = ShownFigure(figsize=(WIDTH, 3.3))
     spread, path = figure.subplots(
         1, 2, gridspec_kw={"left": 0.06, "right": 0.99, "bottom": 0.25, "top": 0.91}
     )

@@ -38,7 +38,7 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
     if (version := given.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
             f"{place} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade kafka-jax."
+            "Upgrade kafka-jax, or write the number without quotes."
         )
     return given
 

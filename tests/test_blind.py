@@ -40,6 +40,17 @@ def test_any_programs_table_is_scored(command, sealed, tmp_path):
     assert "positive estimate in 22" in command("score", folder, tmp_path / "theirs.csv")[1]
 
 
+def test_a_spreadsheets_habits_do_not_change_the_score(command, sealed, tmp_path):
+    folder, truth = sealed
+    rows = [f"{row.year};{2 * row.biomass:,.4f};1" for row in truth.itertuples()]
+    text = "\r\n".join(["Оценки запаса", "", "Год;Estimate (t);cv", *rows])
+    (tmp_path / "theirs.csv").write_text(text.replace(",", " ").replace(".", ","), "cp1251")
+    printed = command("score", folder, tmp_path / "theirs.csv")[1]
+    assert scores(printed).loc["biomass", "with_index"]["bias"] == 1
+    assert "cv" in printed.split("is not used")[0]
+    assert command("score", folder, tmp_path / "absent.csv")[0] == 2
+
+
 def test_our_own_states_are_scored(command, sealed, tmp_path):
     folder, out = sealed[0], tmp_path / "out"
     assert (

@@ -17,8 +17,8 @@ russian = translator("ru")
 # Errors, the terminal's text and the simulation studies stay English.
 ENGLISH_FILES = (
     "studies/*", "grids.py", "report/grid*", "report/text.py", "report/language.py", "settings.py",
-    "suitability.py", "data/description.py", "data/quantities.py", "cli/__init__.py",
-    "cli/simulating.py", "cli/devices.py", "__init__.py",
+    "suitability.py", "data/description.py", "data/quantities.py", "data/estimates.py",
+    "cli/__init__.py", "cli/simulating.py", "cli/devices.py", "__init__.py",
 )  # fmt: skip
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}

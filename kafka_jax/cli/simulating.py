@@ -11,6 +11,7 @@ import typer
 
 from kafka_jax.api import Fit
 from kafka_jax.cli.fitting import Request, fit_files
+from kafka_jax.data.estimates import read_estimates
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, write_folder
 from kafka_jax.models.operating import OperatingModel
@@ -69,7 +70,9 @@ def write_sealed(folder: Path, seed: int | None, settings: Operating) -> None:
 
 
 def print_scores(folder: Path, estimates: Path) -> None:
-    table = blind.read_estimates(estimates)
+    table, warnings = read_estimates(estimates)
+    for warning in warnings:
+        print(f"Warning: {warning}")
     secret = blind.unseal(folder, _passphrase(confirm=False))
     scores = blind.score(secret, table, str(estimates))
     print(f"The data match their hash. They came from seed {secret['settings']['seed']}.")

@@ -1,7 +1,6 @@
 """Mikheyev's blind test: data are given out, and their truth is sealed until it is scored."""
 
 import base64
-import io
 import json
 import os
 import unicodedata
@@ -13,9 +12,9 @@ import pandas as pd
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
-from python_calamine import CalamineError
 
 from kafka_jax.data import read
+from kafka_jax.data.estimates import ENDS, LABELS
 from kafka_jax.errors import InputError
 from kafka_jax.folders import json_bytes
 from kafka_jax.remarks import spans
@@ -26,8 +25,6 @@ FORMAT_VERSION = 1
 SEALED = "truth.sealed.json"
 HASH = "data-hash.json"
 SHORTEST_PASSPHRASE = 8
-
-_ENDS = ["estimate", "lower", "upper"]
 
 
 def _cipher(passphrase: str, salt: bytes) -> AESGCM:
@@ -100,7 +97,7 @@ def score(secret: dict[str, Any], estimates: pd.DataFrame, place: str) -> pd.Dat
     """`estimates` has year and estimate, and may have lower, upper, quantity, model and method."""
     truth = pd.DataFrame(secret["truth"]).set_index("year")
     truth = truth.assign(abundance_uncorrected=truth.get("abundance", np.nan)).dropna(axis=1)
-    table = estimates.assign(**{end: np.nan for end in _ENDS if end not in estimates})
+    table = estimates.assign(**{end: np.nan for end in ENDS if end not in estimates})
     if "quantity" not in table:
         table["quantity"] = "abundance" if "abundance" in truth else "biomass"
     table = table[table["quantity"].isin(truth.columns)]
@@ -108,7 +105,7 @@ def score(secret: dict[str, Any], estimates: pd.DataFrame, place: str) -> pd.Dat
         raise InputError(
             f"{place}: no quantity can be scored. Name one of: {', '.join(truth.columns)}."
         )
-    keys, rows = [key for key in ("model", "method", "quantity") if key in table], []
+    keys, rows = [key for key in LABELS if key in table], []
     for labels, own in table.groupby(keys, sort=False, dropna=False):
         if len(repeated := own["year"][own["year"].duplicated()]):
             raise InputError(
@@ -125,41 +122,3 @@ def score(secret: dict[str, Any], estimates: pd.DataFrame, place: str) -> pd.Dat
         )
         rows += [dict(zip(keys, labels, strict=True)) | row for row in board.rows()]
     return pd.DataFrame(rows)[[*keys, "period", "bias", "rmse", "coverage"]]
-
-
-def read_estimates(path: Path) -> pd.DataFrame:
-    """Another program's table. Its one column of numbers beside the year may have any name."""
-    try:
-        content = path.read_bytes()
-        if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-            table = pd.read_excel(io.BytesIO(content), engine="calamine", dtype=str)
-        else:
-            text = content.decode(
-                "utf-16" if content[:2] == b"\xff\xfe" else "utf-8-sig", "replace"
-            )
-            separator = max(",;\t", key=text.partition("\n")[0].count)
-            table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str)
-            table = table if separator == "," else table.replace(r"(?<=\d),(?=\d)", ".", regex=True)
-    except (OSError, ValueError, CalamineError) as error:
-        raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV.") from None
-    table = table.rename(columns=lambda name: str(name).strip().lower()).rename(
-        columns={"год": "year"}
-    )
-    table = table.loc[:, ~table.columns.str.startswith("unnamed")].dropna(how="all")
-    if len(table.columns) == 2 and "estimate" not in table:
-        name = next((name for name in table.columns if name != "year"), "")
-        table = table.rename(columns={name: "estimate"})
-        if name in ("ssb", "biomass", "recruitment", "b_over_bmsy", "f_over_fmsy"):
-            table["quantity"] = name
-    if not {"year", "estimate"} <= set(table.columns) or table.columns.duplicated().any():
-        raise InputError(
-            f"{path} needs one column each of year and estimate, and may have lower and upper."
-        )
-    for name in ["year", *(end for end in _ENDS if end in table)]:
-        numbers = pd.to_numeric(table[name], errors="coerce")
-        if (bad := numbers.isna() & (table[name].notna() | (name == "year"))).any():
-            raise InputError(
-                f"{path}, row {bad.to_numpy().argmax() + 2}, column {name}: write a number there."
-            )
-        table[name] = numbers
-    return table

@@ -47,6 +47,8 @@ def test_a_spreadsheets_habits_do_not_change_the_score(command, sealed, tmp_path
     (tmp_path / "theirs.csv").write_text(text.replace(",", " ").replace(".", ","), "cp1251")
     printed = command("score", folder, tmp_path / "theirs.csv")[1]
     assert scores(printed).loc["biomass", "with_index"]["bias"] == 1
+    truth.assign(lower=0)[["year", "biomass", "lower"]].to_csv(tmp_path / "half.csv", index=False)
+    assert set(scores(command("score", folder, tmp_path / "half.csv")[1])["coverage"]) == {"-"}
     assert "cv" in printed.split("is not used")[0]
     assert command("score", folder, tmp_path / "absent.csv")[0] == 2
 

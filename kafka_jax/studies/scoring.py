@@ -52,7 +52,7 @@ class Tally:
         means = (
             _mean(error, counted),
             _mean(error**2, counted),
-            _mean((lower <= truth) & (truth <= upper), counted & np.isfinite(lower)),
+            _mean((lower <= truth) & (truth <= upper), counted & ~np.isnan(lower + upper)),
         )
         for name, values in zip(_SUMS, means, strict=True):
             self.moments[name] += np.sum(values[np.isfinite(values), None] ** np.arange(3), axis=0)

@@ -98,5 +98,6 @@ def _inverse(hessian: np.ndarray) -> np.ndarray:
     root, failed = lapack.dpotrf(hessian)
     if failed:
         return np.full_like(hessian, np.nan)
-    upper = lapack.dpotri(root)[0]
-    return np.asarray(upper + np.triu(upper, 1).T)
+    # LAPACK's dpotri starts threads however small the matrix, and they fight a grid's own.
+    inverse_root = np.linalg.inv(root)
+    return np.asarray(inverse_root @ inverse_root.T)

@@ -13,8 +13,9 @@ from kafka_jax.models.production.curves import Curve
 from kafka_jax.models.production.single import Production
 from kafka_jax.problem.model import Model
 from kafka_jax.progress import progress_display
+from kafka_jax.remarks import Remarks
 from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.restoring import setup_of
+from kafka_jax.results.restoring import members, setup_of
 from kafka_jax.results.review_settings import AdviceSettings, DiagnosticsSettings
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import ModelFile, RunSettings, Setup, find_model
@@ -63,16 +64,19 @@ class Fit(Assessment):
         before, here or in the model file. None restores a default.
         """
         from kafka_jax.advice.advising import advise
+        from kafka_jax.advice.updating import corrected
 
         given = (setup_of(self).run.advice or AdviceSettings()).model_dump(exclude_defaults=True)
         if settings.get("rule", "catch") != "catch":
             given.pop("catch", None)
         chosen = validated(AdviceSettings, given | settings, "advise")
         with computing():
-            return Fit(**vars(advise(self, chosen)))
+            if (added := self.tables.get("update_indices")) is not None:
+                return Fit(**vars(corrected(self, chosen, added, Remarks())))
+            return Fit(**vars(advise(self, chosen, members(self), Remarks())))
 
     def update(self, indices: "str | Path | pd.DataFrame") -> "Fit":
-        """This fit with its advice corrected by new index values, in its table "update".
+        """This fit with its advice corrected by new index values. "update" has the old beside it.
 
         `indices` is a file, or a table with a column for each index. There is no refit, and each
         update starts from the fit's own data.

@@ -156,13 +156,14 @@ def test_an_update_equals_the_filter_on_the_longer_series(model, simulation):
 
 
 def test_the_update_command(command, fit, tmp_path):
-    fit.advise().save(tmp_path / "out")
+    fit.advise().save(tmp_path / "out", "ru")
     new = tmp_path / "new.csv"
     new.write_text("year;index\n1989;21,91\n1990;12,5\n")
     status, printed = command("update", tmp_path / "out", new)
     assert (status, "In-season correction" in printed) == (0, True)
     table = pd.read_csv(tmp_path / "out" / "update.csv")
     assert table["new"][0] < table["old"][0]
+    assert b'<html lang="ru"' in (tmp_path / "out" / "report.html").read_bytes()
     pd.testing.assert_frame_equal(kj.load(tmp_path / "out").states, fit.states)
     for text, message in [
         ("year,indx\n1990,20", "Did you mean 'index'"),
@@ -210,3 +211,21 @@ def test_an_interim_catch_is_not_counted_twice_by_an_update(fit):
     )
     assert plain["new"] == pytest.approx(both["new"])
     assert plain["new"] > plain["old"]
+
+
+def test_an_update_renews_all_the_advice_and_outlasts_new_settings(fit):
+    old = fit.advise(rule="constant")
+    new = old.update(pd.DataFrame({"index": [8.0]}, [1990]))
+    before, after = (one.tables["advice"].iloc[0] for one in (old, new))
+    assert new.tables["update"].loc[0, ["old", "new"]].tolist() == [before["tac"], after["tac"]]
+    assert after["p_below_limit_after"] > before["p_below_limit_after"]
+    assert new.advise(years=6).tables["advice"]["tac"][0] == pytest.approx(after["tac"])
+
+
+def test_amounts_in_the_wrong_unit_are_warned_of(fit):
+    wrong = fit.advise().update(pd.DataFrame({"index": [21_000.0]}, [1990]))
+    assert any("Check the value and its unit" in warning for warning in wrong.warnings)
+    mended = wrong.update(pd.DataFrame({"index": [21.0]}, [1990]))
+    assert not any("unit" in warning for warning in mended.warnings)
+    in_tonnes = kj.fit(albacore(), kj.Production(parameters={"K": [150_000, 450_000]}))
+    assert any("the largest on record" in warning for warning in in_tonnes.advise().warnings)

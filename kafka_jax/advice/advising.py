@@ -1,5 +1,6 @@
 """The catch limit, its forecast and the decision table, as tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks, spans
 from kafka_jax.results.assessment import Assessment, rows_of
 from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import members, with_settings
+from kafka_jax.results.restoring import Member, with_settings
 from kafka_jax.results.review_settings import AdviceSettings
 
 ACCEPTED_RISK = 0.05
 
+_SUSPECT_IN_LARGEST_CATCHES = 2.0
 _OPTIONS_IN_LAST_CATCHES = (0.0, 0.5, 0.75, 1.0, 1.25, 1.5)
 _OF_ADVICE = (
     "advice",
@@ -98,27 +100,34 @@ def _decision_table(futures: Futures, tac: float, last_catch: float) -> pd.DataF
     return pd.DataFrame(rows)
 
 
-def _last_catch(
+def _past_catch(
     assessment: Assessment, problem: Problem, reported: np.ndarray
-) -> tuple[float, str]:
-    """The last year's catch on the advice's basis, and its unit."""
+) -> tuple[pd.Series, str]:
+    """Each year's catch on the advice's basis, and its unit."""
     of_cohorts = "b_over_bmsy" not in problem.reported_years
     weighed = of_cohorts and "catch_weight_reported" in problem.reported_years
     name = "catch_weight_reported" if weighed else "catch_reported"
-    last = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"].iloc[-1]
-    return last / np.median(reported), "numbers" if of_cohorts and not weighed else "weight"
+    past = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"]
+    return past / np.median(reported), "numbers" if of_cohorts and not weighed else "weight"
 
 
-def advise(assessment: Assessment, given: AdviceSettings) -> Assessment:
+def advise(
+    assessment: Assessment, given: AdviceSettings, candidates: Sequence[Member], remarks: Remarks
+) -> Assessment:
     """The assessment with its advice added, in place of any earlier advice."""
-    candidates, remarks = members(assessment), Remarks()
     problem = candidates[0].problem
     futures = Futures(candidates, given, assessment.seed, remarks)
     settings, (tac, records) = futures.settings, futures.advised()
     risks = _risks(futures, records)
     # Only where the fit allows for misreporting are its removals more than the reported catch.
     is_total = not np.all(futures.reported == 1)
-    last_catch, unit = _last_catch(assessment, problem, futures.reported)
+    past, unit = _past_catch(assessment, problem, futures.reported)
+    last_catch = past.iloc[-1]
+    if tac > _SUSPECT_IN_LARGEST_CATCHES * past.max() > 0:
+        remarks.warn(
+            f"This catch is {tac / past.max():.1f} times the largest on record, where the data "
+            "say little. Check that priors and limits are in the data's units."
+        )
     row = {
         "year": futures.years[len(futures.interim)],
         "tac": tac,

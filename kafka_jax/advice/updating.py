@@ -6,16 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from kafka_jax.advice.advising import forecast_table
-from kafka_jax.advice.futures import Futures
+from kafka_jax.advice.advising import advise
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks, spans
 from kafka_jax.results.assessment import Assessment
 from kafka_jax.results.labelling import with_run
 from kafka_jax.results.restoring import Member, members, setup_of
+from kafka_jax.results.review_settings import AdviceSettings
 from kafka_jax.settings import suggestion
+
+_ADDED = ["source", "year", "value", "se"]
+_SURPRISE = 3.0  # standard deviations of the prediction
 
 
 def _by_source(new: Stock) -> Mapping[str, pd.DataFrame]:
@@ -39,6 +44,7 @@ def new_values(problem: Problem, new: Stock) -> pd.DataFrame:
         if label not in labels:
             raise InputError(
                 f"{new.name}: the fit has no index '{label}'. {suggestion(label, labels)}"
+                + " Name a survey's sheet or file as in the fit's data." * (":" in label)
             )
         for year, (value, error) in zip(given.index.tolist(), given.to_numpy(), strict=True):
             if year not in reach:
@@ -57,7 +63,7 @@ def new_values(problem: Problem, new: Stock) -> pd.DataFrame:
                 rows.append((label, year, value, error))
     if not rows:
         raise InputError(f"{new.name}: the fit has already seen all these values. Give new ones.")
-    return pd.DataFrame(rows, columns=["source", "year", "value", "se"])
+    return pd.DataFrame(rows, columns=_ADDED)
 
 
 def with_new_values(member: Member, added: pd.DataFrame) -> Member:
@@ -76,35 +82,50 @@ def with_new_values(member: Member, added: pd.DataFrame) -> Member:
     return member._replace(problem=longer)
 
 
+def _warn_of_surprises(member: Member, added: pd.DataFrame, remarks: Remarks) -> None:
+    """The filter believes any value, even one in the wrong unit."""
+    problem = member.problem
+    details = report_at(problem.target, member.point[None]).details
+    predicted = details["predicted"][0]
+    residuals = problem.indices.residuals(predicted, details["predicted_sd"][0])
+    for label, year, value in added[["source", "year", "value"]].itertuples(index=False):
+        cell = year - problem.years[0], problem.indices.labels.index(label)
+        if abs(residuals[cell]) > _SURPRISE:
+            remarks.warn(
+                f"{label} in {year} is {value:g}, where the fit expected {predicted[cell]:.4g}. "
+                "Check the value and its unit before you use this correction."
+            )
+
+
+def _side(assessment: Assessment, side: str) -> pd.DataFrame:
+    advice, ends = assessment.tables["advice"].iloc[0], list(Interval._fields)
+    limit = {"quantity": "tac", "year": advice["year"], "estimate": advice["tac"]}
+    rows = pd.concat([pd.DataFrame([limit]), assessment.tables["forecast"]])
+    names = [side, f"{side}_lower", f"{side}_upper"]
+    return rows.set_index(["quantity", "year"])[ends].set_axis(names, axis=1)
+
+
+def corrected(
+    assessment: Assessment, settings: AdviceSettings, added: pd.DataFrame, remarks: Remarks
+) -> Assessment:
+    """All the advice made anew, with the old forecast beside the new in the table `update`."""
+    before = members(assessment)
+    after = [with_new_values(one, added) for one in before]
+    _warn_of_surprises(max(after, key=lambda one: one.weight), added, remarks)
+    old, new = (
+        advise(assessment, settings, before, Remarks()),
+        advise(assessment, settings, after, remarks),
+    )
+    sides = pd.concat([_side(old, "old"), _side(new, "new")], axis=1, join="inner")
+    tables = {"update": sides.reset_index(), "update_indices": added[_ADDED]}
+    return replace(new, tables={**new.tables, **with_run(new.runs[0], tables).tables})
+
+
 def update(assessment: Assessment, new: Stock) -> Assessment:
-    """The assessment with the old and the new forecast side by side, in its table `update`."""
     settings = setup_of(assessment).run.advice
     if settings is None or "advice" not in assessment.tables:
         raise InputError("This fit has no advice to correct. Fit it again without --no-advice.")
-    before = members(assessment)
-    added = new_values(before[0].problem, new)
-    sides = {}
-    for side, candidates in (
-        ("old", before),
-        ("new", [with_new_values(one, added) for one in before]),
-    ):
-        futures = Futures(candidates, settings, assessment.seed, Remarks())
-        tac, records = futures.advised()
-        limit = {"quantity": "tac", "year": futures.years[len(futures.interim)], "estimate": tac}
-        rows = pd.concat(
-            [pd.DataFrame([limit]), forecast_table(futures, records, before[0].problem)]
-        )
-        names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper"}
-        sides[side] = rows.set_index(["quantity", "year"]).rename(columns=names)
-    tables = {
-        "update": pd.concat(sides.values(), axis=1, join="inner").reset_index(),
-        "update_indices": added,
-    }
-    remarks = Remarks(list(assessment.remarks.notes), list(assessment.remarks.warnings))
-    remarks.extend(Remarks(warnings=list(new.warnings)))
+    remarks = Remarks(warnings=list(new.warnings))
     if new.catch is not None and new.catch.any():
         remarks.warn("An update reads only indices. To use new catch, fit again.")
-    assessment = replace(assessment, remarks=remarks)
-    return replace(
-        assessment, tables={**assessment.tables, **with_run(assessment.runs[0], tables).tables}
-    )
+    return corrected(assessment, settings, new_values(members(assessment)[0].problem, new), remarks)

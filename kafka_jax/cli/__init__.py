@@ -83,7 +83,9 @@ def fit(
 def update(
     out: Annotated[Path, typer.Argument(help="The folder of a saved fit.")],
     new_indices: Annotated[Path, typer.Argument(help="A table of year and the new index values.")],
-    lang: Language = "en",
+    lang: Annotated[
+        str | None, typer.Option(metavar="en|ru", help="The report's language, if it is to change.")
+    ] = None,
 ) -> None:
     """Correct a saved forecast and its catch limit by new index values, with no refit."""
     from kafka_jax.cli.fitting import update_folder

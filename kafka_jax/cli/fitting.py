@@ -55,9 +55,15 @@ def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
     return fit.advise() if request.advice else fit
 
 
-def update_folder(out: Path, new_indices: Path, language: str) -> None:
+def update_folder(out: Path, new_indices: Path, language: str | None) -> None:
+    folder = out.parent if out.is_file() else out
+    language = language or _language_of(folder / "report.html")
     translator(language)
-    _save(api.load(out).update(new_indices), out.parent if out.is_file() else out, language)
+    _save(api.load(out).update(new_indices), folder, language)
+
+
+def _language_of(report: Path) -> str:
+    return "ru" if report.is_file() and b'<html lang="ru"' in report.read_bytes()[:200] else "en"
 
 
 def _save(fit: api.Fit, out: Path, language: str) -> None:

@@ -45,7 +45,7 @@ def forecast(assessment: Assessment) -> Figure:
     if (update := assessment.tables.get("update")) is not None:
         for one, quantity in ((stock, measure), (catch, "catch")):
             rows = update[update["quantity"] == quantity]
-            one.plot(rows["year"], rows["new"], ":", color="black", label="Corrected forecast")
+            one.plot(rows["year"], rows["old"], ":", color="black", label="Before the correction")
     by_year(stock, QUANTITIES[measure])
     by_year(catch, "Catch" if measure == "biomass" else CATCH_IN[advice["unit"]])
     legend_below(figure, stock, columns=5)

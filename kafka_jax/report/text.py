@@ -1,5 +1,6 @@
 """A fit in a few lines, for the terminal."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -17,6 +18,13 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
         "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
+
+
+def _wrapped(text: str, first: str = "") -> list[str]:
+    """No line ends between a number's groups of thousands."""
+    joined = re.sub(r"(?<=\d) (?=\d{3}\b)", "\0", text)
+    lines = textwrap.wrap(joined, _WIDTH, initial_indent=first, subsequent_indent=" " * len(first))
+    return [line.replace("\0", " ") for line in lines]
 
 
 def summarise(assessment: Assessment) -> str:
@@ -38,16 +46,16 @@ def summarise(assessment: Assessment) -> str:
         lines += _aligned([["", *columns], *cells])
     for sentences in (words.advice(assessment), words.verdict(assessment)):
         if sentences:
-            lines += ["", *textwrap.wrap(" ".join(sentences), _WIDTH)]
+            lines += ["", *_wrapped(" ".join(sentences))]
     if (update := assessment.tables.get("update")) is not None:
-        first = update.groupby("quantity", sort=False).head(1).to_dict("records")
+        advised = update[update["year"] == update["year"].iloc[0]].to_dict("records")
         sides = [
             [QUANTITIES[r["quantity"]], str(r["year"]), number(r["old"]), number(r["new"])]
-            for r in first
+            for r in advised
         ]
         lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]
     if assessment.warnings:
         lines += ["", "Warnings"]
         for warning in assessment.warnings:
-            lines += textwrap.wrap(warning, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+            lines += _wrapped(warning, "  - ")
     return "\n".join(lines)

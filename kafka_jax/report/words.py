@@ -5,6 +5,7 @@ from typing import Any
 
 from kafka_jax.report.labels import number, probability
 from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.results.restoring import setup_of
 
 _RATES = {
     "fmsy": "Fmsy",
@@ -63,21 +64,29 @@ def advice(assessment: Assessment) -> list[str]:
     if row["rule"] == "catch":
         sentences = [f"This forecast is for a given catch of {tac} in {row['year']}."]
     if (update := assessment.tables.get("update")) is not None:
-        sentences.append(f"New index values correct that to {number(update['new'].iloc[0])}.")
+        sentences.append(f"Before the new index values, it was {number(update['old'].iloc[0])}.")
     if row["unit"] == "numbers":
         sentences.append("That is a number of fish, since the data have no weights.")
     elif row["measure"] != "biomass":
         sentences.append("That is a weight, in the data's units of numbers times weight at age.")
+    last = f"On that basis, the last year's catch was {number(row['last_catch'])}."
     if row["basis"] == "total":
-        sentences.append(
-            "That is total removals, unreported catch included. If reporting stays as it is, the "
-            f"reported catch should be no more than {number(row['tac_reported'])}."
-        )
+        sentences += [
+            "That is total removals, unreported catch included.",
+            last,
+            "If reporting stays as it is, the reported catch should be no more than "
+            f"{number(row['tac_reported'])}.",
+        ]
+        if row["tac_reported"] > row["tac"]:
+            sentences.append("That is more, since the fit has catch over-reported. Use the lower.")
     else:
-        sentences.append(
-            "That is reported catch. Any unreported catch is taken to stay in proportion."
-        )
-    sentences.append(f"On that basis, the last year's catch was {number(row['last_catch'])}.")
+        sentences += [
+            "That is reported catch. Any unreported catch is taken to stay in proportion.",
+            last,
+        ]
+    if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
+        amounts = ", ".join(map(number, settings.interim_catch))
+        sentences.append(f"The catch in the years between is taken to be {amounts}.")
     sentences += {
         "ices": [
             f"The ICES rule is used: the target rate above a stock of {trigger}, less in "

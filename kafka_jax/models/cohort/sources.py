@@ -48,7 +48,7 @@ def resolve_indices(
             )
         timing = settings.timing if settings.timing is not None else stock.index_timing.get(name)
         if timing is None and kind not in ("ssb", "eggs"):
-            remarks.note(f"Index {name} has no timing, so it is placed at mid-year.")
+            remarks.warn(f"Index {name} has no timing, so it is placed at mid-year.")
             timing = 0.5
         fishing = settings.fishing_before
         if fishing is None and timing is not None:

@@ -1,6 +1,6 @@
 """The time and memory of a `map` fit, cold and warm. Linux and macOS only.
 
-python benchmarks/cohort_speed.py DATA
+python benchmarks/cohort_speed.py STOCK_FOLDER
 """
 
 import resource

@@ -40,9 +40,12 @@ def schaefer(seed: int, late_fraction: float) -> kj.Fit:
     return kj.fit(kj.simulate(settings, seed).stock, "schaefer")
 
 
-def tripped(fit: kj.Fit) -> bool:
-    checks = fit.diagnose("retrospective").tables["checklist"]
-    return bool((checks.query("part == 'retrospective'")["status"] != "pass").any())
+def tripped(fit: kj.Fit) -> tuple[bool, bool]:
+    """In the stock, which fails the fit; and in the stock or in fishing, which warns."""
+    status = (
+        fit.diagnose("retrospective").tables["checklist"].query("part == 'retrospective'")["status"]
+    )
+    return bool((status == "fail").any()), bool((status != "pass").any())
 
 
 def main() -> None:
@@ -55,8 +58,11 @@ def main() -> None:
     print(f"five peels of albacore: {np.median(seconds):.3f} s warm", flush=True)
     for fitted in (from_operating_model, surveyed_at_age, schaefer):
         for fraction in (1.0, 0.4):
-            share = np.mean([tripped(fitted(seed, fraction)) for seed in range(100)])
-            print(f"{fitted.__name__}, {fraction:.0%} reported late: {share:.0%}", flush=True)
+            stock, either = np.mean(
+                [tripped(fitted(seed, fraction)) for seed in range(100)], axis=0
+            )
+            case = f"{fitted.__name__}, {fraction:.0%} reported late"
+            print(f"{case}: stock {stock:.0%}, stock or fishing {either:.0%}", flush=True)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,9 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if heading:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert heading in [title.lower().replace(" ", "-") for title in headings]
+            assert heading in [
+                re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings
+            ]
 
 
 def test_the_api_page_lists_every_public_name():

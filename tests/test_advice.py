@@ -222,9 +222,12 @@ def test_an_update_renews_all_the_advice_and_outlasts_new_settings(fit):
     assert new.advise(years=6).tables["advice"]["tac"][0] == pytest.approx(after["tac"])
 
 
-def test_amounts_in_the_wrong_unit_are_warned_of(fit):
+def test_amounts_in_the_wrong_unit_are_warned_of(fit, tmp_path):
     wrong = fit.advise().update(pd.DataFrame({"index": [21_000.0]}, [1990]))
     assert any("Check the value and its unit" in warning for warning in wrong.warnings)
+    wrong.save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "its unit" in page.split('id="advice"')[1].split("<h2")[0]
     mended = wrong.update(pd.DataFrame({"index": [21.0]}, [1990]))
     assert not any("unit" in warning for warning in mended.warnings)
     in_tonnes = kj.fit(albacore(), kj.Production(parameters={"K": [150_000, 450_000]}))

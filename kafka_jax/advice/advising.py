@@ -180,7 +180,7 @@ def _warn_of_risks(
     if risks["p_below_limit_after"] > ACCEPTED_RISK:
         remarks.warn(
             f"After this catch, the stock is below its limit with a probability of "
-            f"{risks['p_below_limit_after']:.0%}, where 5% is usually accepted."
+            f"{risks['p_below_limit_after']:.1%}, where 5% is usually accepted."
         )
     if assessment.runs[0].method != "nuts" and assessment.parameters["lower"].isna().any():
         remarks.warn(

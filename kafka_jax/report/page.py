@@ -44,6 +44,7 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
         if "checklist" in assessment.tables
         else []
     )
+    of_advice = list(assessment.tables.get("advice_warnings", {"warning": []})["warning"])
     drawings = {plate: svg(assessment, plate.name, translate) for plate in plates(assessment)}
     page = _TEMPLATES.get_template("report.html").render(
         _=translate,
@@ -59,6 +60,8 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
             (check["status"] for check in checks), key=["pass", "warn", "fail"].index, default=""
         ),
         figures=[(plate, embedded(drawing)) for plate, drawing in drawings.items()],
+        of_advice=of_advice,
+        cautions=[text for text in assessment.cautions if text not in of_advice],
         cohorts=_cohorts(assessment, translate),
         tables=shown_tables(assessment, translate),
     )

@@ -3,11 +3,11 @@
 python benchmarks/cohort_speed.py STOCK_FOLDER
 """
 
-import resource
 import sys
 import time
 
 import numpy as np
+from memory import peak_gigabytes
 
 import kafka_jax as kj
 
@@ -23,8 +23,7 @@ def main() -> None:
     stock = kj.read(sys.argv[1])
     cold, _ = timed_fit(stock)
     wall, cpu = np.median([timed_fit(stock) for _ in range(11)], axis=0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
+    gigabytes = peak_gigabytes()
     print(
         f"first fit {cold:.1f} s; warm {wall:.3f} s ({cpu:.3f} s of CPU), {cold / wall:.0f}x less"
     )

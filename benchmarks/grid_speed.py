@@ -3,10 +3,10 @@
 python benchmarks/grid_speed.py
 """
 
-import resource
-import sys
 import tempfile
 import time
+
+from memory import peak_gigabytes
 
 import kafka_jax as kj
 
@@ -24,8 +24,7 @@ def main() -> None:
     print(f"10,000 stocks: {usual:.1f} s", flush=True)
     print(f"on one thread: {seconds(10_000, 1) / usual:.2f} times as long", flush=True)
     print(f"100,000 stocks: {seconds(100_000) / usual:.1f} times as long")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"peak memory {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB")
+    print(f"peak memory {peak_gigabytes():.2f} GB")
 
 
 if __name__ == "__main__":

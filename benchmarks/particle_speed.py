@@ -3,9 +3,10 @@
 python benchmarks/particle_speed.py DATA
 """
 
-import resource
 import sys
 import time
+
+from memory import peak_gigabytes
 
 import kafka_jax as kj
 from kafka_jax.filters.additive import Errors
@@ -32,8 +33,7 @@ def main() -> None:
             estimate(cohorts.steps, errors, kj.Particle(**settings), 0)
             seconds = time.perf_counter() - began
         usual = usual or seconds
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
+        gigabytes = peak_gigabytes()
         print(f"{settings!s:24} {seconds:.2f} s ({seconds / usual:.0f}x), peak {gigabytes:.2f} GB")
 
 

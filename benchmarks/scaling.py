@@ -3,8 +3,6 @@
 python benchmarks/scaling.py
 """
 
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from memory import peak_gigabytes
 from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
@@ -50,11 +49,10 @@ def main() -> None:
                 reading = warm_seconds(partial(kj.read, folder))
             seconds = np.array([reading, warm_seconds(partial(kj.fit, stock, model))])
             usual = seconds if usual is None else usual
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             print(
                 f"{model}, {size[0]} years, {size[1]} indices: read and fit {seconds.round(3)} s, "
                 f"{(seconds / usual).round(1)} times the first; "
-                f"peak {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB",
+                f"peak {peak_gigabytes():.2f} GB",
                 flush=True,
             )
 

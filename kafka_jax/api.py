@@ -72,7 +72,7 @@ class Fit(Assessment):
         chosen = validated(AdviceSettings, given | settings, "advise")
         with computing():
             if (added := self.tables.get("update_indices")) is not None:
-                return Fit(**vars(corrected(self, chosen, added, Remarks())))
+                return Fit(**vars(corrected(self, chosen, members(self), added, Remarks())))
             return Fit(**vars(advise(self, chosen, members(self), Remarks())))
 
     def update(self, indices: "str | Path | pd.DataFrame") -> "Fit":

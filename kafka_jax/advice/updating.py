@@ -1,6 +1,6 @@
 """Mikheyev's in-season correction: new index values move the forecast, with no refit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -106,10 +106,13 @@ def _side(assessment: Assessment, side: str) -> pd.DataFrame:
 
 
 def corrected(
-    assessment: Assessment, settings: AdviceSettings, added: pd.DataFrame, remarks: Remarks
+    assessment: Assessment,
+    settings: AdviceSettings,
+    before: Sequence[Member],
+    added: pd.DataFrame,
+    remarks: Remarks,
 ) -> Assessment:
     """All the advice made anew, with the old forecast beside the new in the table `update`."""
-    before = members(assessment)
     after = [with_new_values(one, added) for one in before]
     _warn_of_surprises(max(after, key=lambda one: one.weight), added, remarks)
     old, new = (
@@ -128,4 +131,5 @@ def update(assessment: Assessment, new: Stock) -> Assessment:
     remarks = Remarks(warnings=list(new.warnings))
     if new.catch is not None and new.catch.any():
         remarks.warn("An update reads only indices. To use new catch, fit again.")
-    return corrected(assessment, settings, new_values(members(assessment)[0].problem, new), remarks)
+    before = members(assessment)
+    return corrected(assessment, settings, before, new_values(before[0].problem, new), remarks)

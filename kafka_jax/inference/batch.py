@@ -10,10 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.linalg import lapack
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.inference.laplace import ALLOWED_GAIN, AT_BOUND, LARGEST_SD_IN_SPREADS, shifted
+from kafka_jax.inference.laplace import (
+    ALLOWED_GAIN,
+    AT_BOUND,
+    LARGEST_SD_IN_SPREADS,
+    covariance_from,
+    shifted,
+)
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.priors import Z95
@@ -72,7 +77,10 @@ def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:
     step = _STEP * space.spread
     with np.errstate(all="ignore"):
         hessians = (found.gradients[:, 1:] - found.gradients[:, :1]) / step[:, None]
-        covariance = np.array([_inverse((hessian + hessian.T) / 2) for hessian in hessians])
+        covariance = np.full_like(hessians, np.nan)
+        for row, hessian in enumerate(hessians):
+            if (inverse := covariance_from((hessian + hessian.T) / 2)) is not None:
+                covariance[row] = inverse
         gradient = found.gradients[:, 0]
         looseness = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) / space.spread
         converged = (
@@ -91,13 +99,3 @@ def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:
             one = Estimate(values[:, 0], variance, near.additive)
             intervals[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
     return converged, intervals
-
-
-def _inverse(hessian: np.ndarray) -> np.ndarray:
-    """NaN unless it is positive definite."""
-    root, failed = lapack.dpotrf(hessian)
-    if failed:
-        return np.full_like(hessian, np.nan)
-    # LAPACK's dpotri starts threads however small the matrix, and they fight a grid's own.
-    inverse_root = np.linalg.inv(root)
-    return np.asarray(inverse_root @ inverse_root.T)

@@ -27,14 +27,19 @@ class Curvature(NamedTuple):
 
     @property
     def covariance(self) -> np.ndarray | None:
-        """None unless the objective curves upward in every direction."""
-        if not np.isfinite(self.hessian).all():
-            return None
-        try:
-            root = np.linalg.inv(np.linalg.cholesky(self.hessian))
-        except np.linalg.LinAlgError:
-            return None
-        return root.T @ root
+        return covariance_from(self.hessian)
+
+
+def covariance_from(hessian: np.ndarray) -> np.ndarray | None:
+    """None unless the objective curves upward in every direction."""
+    if not np.isfinite(hessian).all():
+        return None
+    # Not LAPACK's dpotri: it starts threads however small the matrix, and they fight a grid's own.
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(hessian))
+    except np.linalg.LinAlgError:
+        return None
+    return root.T @ root
 
 
 def curvature(target: Target, point: np.ndarray) -> Curvature:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from kafka_jax.report.drawing import (
@@ -20,6 +19,7 @@ from kafka_jax.report.drawing import (
     saved,
     style,
 )
+from kafka_jax.report.page import TEMPLATES
 
 _SCORES = {
     "bias": ("Bias", 0.0),
@@ -108,10 +108,7 @@ def render_grid(tables: Mapping[str, pd.DataFrame], grid: Mapping[str, Any]) -> 
                 }
             )
         ranks = embedded(saved(_ranks(tables["ranks"]))) if "ranks" in tables else None
-    environment = Environment(
-        loader=PackageLoader("kafka_jax.report"), autoescape=True, undefined=StrictUndefined
-    )
-    return environment.get_template("grid.html").render(
+    return TEMPLATES.get_template("grid.html").render(
         grid=grid,
         settings=json.dumps(grid, indent=2, ensure_ascii=False),
         varied=varied,

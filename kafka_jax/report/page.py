@@ -13,7 +13,7 @@ from kafka_jax.report.plates import plates
 from kafka_jax.report.tables import cells, shown_tables
 from kafka_jax.results.assessment import Assessment, rows_of
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("kafka_jax.report"), autoescape=True, undefined=StrictUndefined
 )
 _MOST_COHORT_FIGURES = 80
@@ -44,9 +44,8 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
         if "checklist" in assessment.tables
         else []
     )
-    of_advice = list(assessment.tables.get("advice_warnings", {"warning": []})["warning"])
     drawings = {plate: svg(assessment, plate.name, translate) for plate in plates(assessment)}
-    page = _TEMPLATES.get_template("report.html").render(
+    page = TEMPLATES.get_template("report.html").render(
         _=translate,
         language=language,
         fit=assessment,
@@ -60,8 +59,6 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
             (check["status"] for check in checks), key=["pass", "warn", "fail"].index, default=""
         ),
         figures=[(plate, embedded(drawing)) for plate, drawing in drawings.items()],
-        of_advice=of_advice,
-        cautions=[text for text in assessment.cautions if text not in of_advice],
         cohorts=_cohorts(assessment, translate),
         tables=shown_tables(assessment, translate),
     )
@@ -71,5 +68,5 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
 def render_summary(assessment: Assessment) -> str:
     """For a notebook."""
     sentences = [*words.advice(assessment), *words.verdict(assessment)]
-    template = _TEMPLATES.get_template("summary.html")
+    template = TEMPLATES.get_template("summary.html")
     return template.render(fit=assessment, headlines=headlines(assessment), sentences=sentences)

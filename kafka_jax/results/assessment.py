@@ -79,15 +79,14 @@ class Assessment:
         return [f"Failed check: {row['check']}. {row['finding']} {row['remedy']}" for row in failed]
 
     @property
-    def cautions(self) -> list[str]:
-        """The warnings of the data, the fit and any advice."""
-        of_advice = self.tables.get("advice_warnings")
-        return [*self.remarks.warnings, *([] if of_advice is None else of_advice["warning"])]
+    def advice_warnings(self) -> list[str]:
+        table = self.tables.get("advice_warnings")
+        return [] if table is None else list(table["warning"])
 
     @property
     def warnings(self) -> list[str]:
         """All that bears on whether to trust the result, failures first."""
-        return [*self.failures, *self._failed_checks, *self.cautions]
+        return [*self.failures, *self._failed_checks, *self.remarks.warnings, *self.advice_warnings]
 
     @property
     def notes(self) -> list[str]:

@@ -45,13 +45,12 @@ BATCH = 1000
 
 
 def cpu_seconds(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
-    """The median of warm runs, and the result."""
-    result, seconds = work(), []
+    """The mean of warm runs, and the result. They are timed together, because the clock counts
+    another thread's time late, and so can miss much of one short run."""
+    result, began = work(), time.process_time()
     for _ in range(repeats):
-        began = time.process_time()
         work()
-        seconds.append(time.process_time() - began)
-    return float(np.median(seconds)), result
+    return (time.process_time() - began) / repeats, result
 
 
 def last_line(*command: object) -> list[float]:
@@ -217,7 +216,7 @@ def particles(scratch: Path, given: argparse.Namespace) -> None:
     problem = cohorts.steps._asdict()
     for name, density in errors._asdict().items():
         problem |= {
-            f"{name}_centres": density.centres[0],
+            f"{name}_centres": density.centres[0, : density.equals[0]],
             f"{name}_bandwidth": density.bandwidth[0],
             f"{name}_grid": density.origin + density.spacing * np.arange(density.log_table.size),
             f"{name}_log": density.log_table[0],
@@ -228,7 +227,7 @@ def particles(scratch: Path, given: argparse.Namespace) -> None:
         given.particles_python, peer, scratch / "problem.npz", scratch / "medians.npy"
     )
     ours, found = cpu_seconds(
-        lambda: estimate(cohorts.steps, errors, kj.Particle(proposal="blind"), 0)
+        lambda: estimate(cohorts.steps, errors, kj.Particle(proposal="blind"), 0), 101
     )
     gaps = np.abs(found.smoothed.median - np.load(scratch / "medians.npy"))[cohorts.steps.moves]
     assert np.median(gaps) < 0.005, np.median(gaps)

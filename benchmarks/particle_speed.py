@@ -9,7 +9,7 @@ import time
 from memory import peak_gigabytes
 
 import kafka_jax as kj
-from kafka_jax.filters.additive import Errors
+from kafka_jax.filters.additive.system import Errors
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.models.separable.stage_two import Cohorts, error_densities, estimate, follow_cohorts
 from kafka_jax.runtime import computing

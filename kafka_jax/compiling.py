@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import cache, wraps
 from inspect import signature
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +34,14 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
+# For steps on hundreds of numbers at once. Compiling takes longer, and the program runs faster.
+_VECTOR_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+Style = Literal["ordinary", "sequential", "vectorised"]
+
 # With more numbers than this in its first argument, a program's steps are no longer tiny.
 _SMALL = 5000
 
@@ -45,14 +53,25 @@ _LIBRARY_CALLS = (
 
 
 @cache
-def _options() -> dict[str, Any]:
-    """Those that this version of XLA knows."""
-    known: dict[str, Any] = {}
-    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
-        with suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0).lower().compile({name: value})
-            known[name] = value
-    return known
+def _is_known(name: str, value: Any) -> bool:
+    """To this version of XLA."""
+    with suppress(jax.errors.JaxRuntimeError):
+        jax.jit(lambda: 0).lower().compile({name: value})
+        return True
+    return False
+
+
+def _options(style: Style) -> dict[str, Any]:
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = _CPU_OPTIONS | (_VECTOR_OPTIONS if style == "vectorised" else {})
+    options = {name: value for name, value in wanted.items() if _is_known(name, value)}
+    # Sharing small steps among threads costs more than it gains, and one function cannot.
+    passes = [] if style == "ordinary" else ["cpu-parallel-task-assigner"]
+    if style == "vectorised":
+        # A sum that is split into a tree is no longer fused with its terms.
+        passes.append("tree_reduction_rewriter")
+    return options | ({"xla_disable_hlo_passes": ",".join(passes)} if passes else {})
 
 
 def _is_wanted() -> bool:
@@ -89,7 +108,7 @@ def _pack(tree: Any, xp: ModuleType) -> tuple[Any, _Packing]:
 
 
 def _compile(
-    function: Callable[[Any], Any], arguments: _Packing, in_sequence: bool, as_one: bool
+    function: Callable[[Any], Any], arguments: _Packing, style: Style, as_one: bool
 ) -> tuple[jax.stages.Compiled, _Packing]:
     """From one vector to one vector, and how the results lie in theirs.
 
@@ -114,10 +133,7 @@ def _compile(
 
     vector = jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in arguments.kinds),), float)
     names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
-    options = _options()
-    if in_sequence and options:
-        # Sharing small steps among threads costs more than it gains, and one function cannot.
-        options = options | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    options = _options(style)
     if as_one and not any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names):
         with suppress(jax.errors.JaxRuntimeError):
             return jax.jit(marked).lower(vector).compile(options), results[0]
@@ -125,7 +141,7 @@ def _compile(
 
 
 def compiled(
-    function: Callable[..., _Out], static: Sequence[str] = (), in_sequence: bool = False
+    function: Callable[..., _Out], static: Sequence[str] = (), style: Style = "ordinary"
 ) -> Callable[..., _Out]:
     """A whole program, not called from traced code. It takes and returns NumPy arrays."""
     names = list(signature(function).parameters)
@@ -133,7 +149,8 @@ def compiled(
     locks: dict[Any, threading.Lock] = {}
 
     def build(device: jax.Device, packing: _Packing, constants: dict[str, Any], size: int) -> Any:
-        as_one = in_sequence and device.platform == "cpu" and size <= _SMALL and _is_wanted()
+        is_small = style == "vectorised" or (style == "sequential" and size <= _SMALL)
+        as_one = is_small and device.platform == "cpu" and _is_wanted()
         description = repr(
             [
                 function.__module__,
@@ -146,9 +163,7 @@ def compiled(
             ]
         )
         if (found := program_cache.fetch(description, device)) is None:
-            found = _compile(
-                lambda traced: function(**traced, **constants), packing, in_sequence, as_one
-            )
+            found = _compile(lambda traced: function(**traced, **constants), packing, style, as_one)
             program_cache.keep(description, *found)
         return found
 
@@ -171,4 +186,9 @@ def compiled(
 
 def sequential(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
     """`compiled`, for a long loop of small steps."""
-    return compiled(function, static, in_sequence=True)
+    return compiled(function, static, "sequential")
+
+
+def vectorised(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`sequential`, where each step works on a whole population."""
+    return compiled(function, static, "vectorised")

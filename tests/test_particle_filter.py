@@ -1,20 +1,29 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 from scipy import stats
 
+from kafka_jax.compiling import vectorised
 from kafka_jax.filters import kalman
-from kafka_jax.filters.additive import Errors, Steps, filter_particles, smooth, solve_on_grid
+from kafka_jax.filters.additive.grid import solve_on_grid
+from kafka_jax.filters.additive.sampling import filter_particles
+from kafka_jax.filters.additive.smoothing import smooth
+from kafka_jax.filters.additive.system import Errors, Steps
+from kafka_jax.filters.draws import normal_deck
 from kafka_jax.filters.kernel_density import Sample, silverman, tabulate
 from kafka_jax.filters.particle import effective_size, systematic
-from kafka_jax.filters.summaries import summarise
+from kafka_jax.filters.summaries import histogram, summarise
+from kafka_jax.filters.vectors import ranked
 
 pytestmark = pytest.mark.usefixtures("x64")
 TIMES = 8
 
 
-def density(values, bandwidth):
-    return tabulate([Sample(np.array(values, dtype=float), np.ones(len(values)), bandwidth)])
+def density(values, bandwidth, weights=None):
+    weights = np.ones(len(values)) if weights is None else np.array(weights, dtype=float)
+    return tabulate([Sample(np.array(values, dtype=float), weights, bandwidth)])
 
 
 def walk(values, observed=None, inflow=0.0):
@@ -25,13 +34,19 @@ def walk(values, observed=None, inflow=0.0):
     )
 
 
-@jax.jit(static_argnums=(2, 3, 4))
-def by_particles(steps, errors, count, guided=True, cells=1024):
-    def one(key):
-        cloud = filter_particles(key, steps, errors, count, guided)
-        return cloud, smooth(cloud, steps, errors.noise, cells)
+@partial(vectorised, static=["count", "guided", "by_pairs", "runs"])
+def _by_particles(steps, errors, count, guided, by_pairs, runs):
+    errors = Errors(*(one.in_precision(np.float32) for one in errors))
 
-    return jax.lax.map(one, jax.random.split(jax.random.key(count), 12))
+    def one(keys):
+        cloud = filter_particles(keys[0], normal_deck(keys[1], count), steps, errors, count, guided)
+        return cloud, smooth(cloud, steps, errors.noise, by_pairs)
+
+    return jax.lax.map(one, jax.random.split(jax.random.key(count), (runs, 2)))
+
+
+def by_particles(steps, errors, count, guided=True, by_pairs=False, runs=12):
+    return _by_particles(steps, errors, count, guided, by_pairs, runs)
 
 
 def on_grid(steps, errors):
@@ -93,17 +108,38 @@ def test_the_guided_proposal_finds_the_far_tail():
     assert effective_size(guided).mean() > 20 * effective_size(blind).mean()
 
 
-def test_the_fast_smoother_equals_the_papers_sums_over_pairs():
-    fast, by_pairs = (by_particles(*lumpy(), 1000, True, cells)[1] for cells in (1024, None))
+@pytest.mark.parametrize("reach", [0.0, 12.0])
+def test_the_fast_smoother_equals_the_papers_sums_over_pairs(reach):
+    """With a `reach`, a gap in the data leaves particles spread over a thousand bandwidths."""
+    steps, errors = lumpy()
+    if reach:
+        noise = density([*errors.noise.centres[0, :97], 2.5, reach], 0.03)
+        steps = steps._replace(observed=np.arange(TIMES) % 3 != 2)
+        errors = errors._replace(noise=noise)
+    fast, by_pairs = (by_particles(steps, errors, 1000, True, pairs)[1] for pairs in (False, True))
     assert np.abs(fast - by_pairs).sum(axis=-1).max() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_systematic_resampling_equals_a_search(seed):
+@pytest.mark.parametrize("guided", [False, True])
+def test_the_likelihood_is_unbiased_with_few_particles_and_unequal_kernels(guided):
+    noise = density([-0.1, 0.0, 0.3], 0.05, [5, 1, 2])
+    steps, errors = walk(0.08 * np.arange(TIMES)), Errors(noise, density([0], 0.2))
+    exact = on_grid(steps, errors)[0].log_likelihood.sum()
+    cloud, _ = by_particles(steps, errors, 13, guided, runs=4000)
+    ratios = np.exp(cloud.log_likelihood.sum(axis=1) - exact)
+    assert abs(ratios.mean() - 1) < 3.5 * stats.sem(ratios) < 0.05
+
+
+@pytest.mark.parametrize(("parents", "children"), [(50, 50), (1000, 1000), (7, 64), (48, 13)])
+@pytest.mark.parametrize("seed", range(2))
+def test_systematic_resampling_equals_a_search(seed, parents, children):
     rng = np.random.default_rng(seed)
-    weights, offset = rng.dirichlet(np.full(50, 0.1)), rng.uniform()
-    expected = np.searchsorted(np.cumsum(weights), (offset + np.arange(50)) / 50)
-    np.testing.assert_array_equal(systematic(offset, weights), expected)
+    weights, offset = rng.dirichlet(np.full(parents, 0.1)), rng.uniform()
+    order = ranked(np.arange(parents), parents)
+    pointers = (offset + np.arange(children)) / children
+    expected = order[np.searchsorted(np.cumsum(weights[order]), pointers)]
+    found = jax.jit(systematic, static_argnums=2)(offset, weights, children)
+    np.testing.assert_array_equal(np.sort(found), np.sort(expected))
 
 
 def test_a_weighted_kernel_density_equals_scipys():
@@ -127,9 +163,31 @@ def test_silvermans_bandwidth():
     assert silverman(np.append(np.zeros(20), 1), np.ones(21)) > 0.1
 
 
-def test_summaries_of_weighted_points():
-    points = np.linspace(-6, 12, 20_001)
-    weights = stats.norm.pdf(points, 2, 0.5) / stats.norm.pdf(points, 2, 0.5).sum()
-    found = summarise(points, weights)
-    np.testing.assert_allclose(found[:4], [2, 2 - 0.98, 2 + 0.98, 0.5 * 0.6745], atol=1e-3)
-    assert found.mass.argmax() == 30
+def test_summaries_of_a_grid():
+    points, width = np.linspace(-6, 12, 2001, retstep=True)
+    weights = stats.norm.pdf(points, 2, 0.5) * width
+    found = summarise(points, weights, width)
+    np.testing.assert_allclose(found, [2, 2 - 0.98, 2 + 0.98, 0.5 * 0.6745], atol=1e-4)
+    edges = 2 + found.mad * np.linspace(-7, 7, 62)
+    expected = np.histogram(points, edges, weights=weights)[0]
+    np.testing.assert_allclose(histogram(points, weights, found), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [10, 1000, 20_000])
+@pytest.mark.parametrize("seed", range(4))
+def test_quantiles_of_particles_are_within_their_sampling_error_of_a_sorts(count, seed):
+    rng = np.random.default_rng(seed)
+    # A narrow peak, with a far one that holds about as much as lies above the upper quantile.
+    points = rng.normal(5 * (rng.uniform(size=count) < 0.01 * seed), 0.002).astype(np.float32)
+    weights = rng.dirichlet(np.ones(count)).astype(np.float32)
+    found = jax.jit(summarise)(points, weights)
+    samples = points, points, points, np.abs(points - found.median)
+    for value, sample, level in zip(found, samples, [0.5, 0.025, 0.975, 0.5], strict=True):
+        levels = level + np.array([-1, 1]) * np.sqrt(level * (1 - level) / count)
+        low, high = np.quantile(sample, levels.clip(0, 1), weights=weights, method="inverted_cdf")
+        assert low - 1e-6 <= value <= high + 1e-6
+
+
+def test_one_particle_with_all_the_weight_is_every_quantile():
+    found = summarise(np.arange(20.0), np.eye(20)[7])
+    np.testing.assert_array_equal(found, [7, 7, 7, 0])

@@ -12,6 +12,7 @@ import particles
 from particles import distributions, state_space_models
 
 COUNT = 1000
+REPEATS = 5
 PROBLEM = dict(np.load(sys.argv[1]))
 
 
@@ -70,7 +71,8 @@ def all_cohorts() -> np.ndarray:
 
 if __name__ == "__main__":
     np.random.seed(0)
-    all_cohorts()
-    began = time.process_time()
     np.save(sys.argv[2], all_cohorts())
-    print(time.process_time() - began)
+    began = time.process_time()
+    for _ in range(REPEATS):
+        all_cohorts()
+    print((time.process_time() - began) / REPEATS)

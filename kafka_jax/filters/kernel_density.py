@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float, Int
 
 from kafka_jax.arrays import AnyArray
+from kafka_jax.filters.vectors import MOST_ROWS, clamp, take
 
 SMALLEST_BANDWIDTH = 1e-3
 
@@ -26,31 +28,42 @@ class Sample(NamedTuple):
 
 
 class Densities(NamedTuple):
-    """Spare centres have no weight. The tables start at `origin`, in steps of `spacing`."""
+    """Spare centres have no weight. The tables start at `origin`, in steps of `spacing`.
+    `equals` counts the centres if all have one weight, and is otherwise zero."""
 
     centres: Float[AnyArray, "groups centres"]
     weights: Float[AnyArray, "groups centres"]
+    equals: Int[AnyArray, " groups"]
     bandwidth: Float[AnyArray, " groups"]
     origin: Float[AnyArray, " groups"]
     spacing: Float[AnyArray, " groups"]
     log_table: Float[AnyArray, "groups points"]
     cumulative: Float[AnyArray, "groups points"]
 
+    def in_precision(self, kind: DTypeLike) -> "Densities":
+        """`cumulative` stays as it is, since small chances are its differences."""
+        kept = {"equals", "cumulative"}
+        return self._replace(
+            **{
+                name: jnp.asarray(getattr(self, name), kind)
+                for name in self._fields
+                if name not in kept
+            }
+        )
+
     def _look_up(self, table: Array, group: Array, values: Array) -> tuple[Array, Array]:
-        """The table's value, and how far beyond its end each one lies."""
-        position = (values - self.origin[group]) / self.spacing[group]
-        inside = jnp.clip(position, 0, table.shape[1] - 1)
+        """The table's value, and how many points beyond its end each one lies."""
+        position = (values - self.origin[group]) * (1 / self.spacing[group])
+        inside = clamp(position, 0, table.shape[1] - 1)
         left = jnp.minimum(inside.astype(jnp.int32), table.shape[1] - 2)
         flat, at = table.ravel(), group * table.shape[1] + left
-        low, high = (flat.at[cell].get(mode="promise_in_bounds") for cell in (at, at + 1))
-        return low + (inside - left) * (high - low), jnp.abs(position - inside) * self.spacing[
-            group
-        ]
+        low, high = take(flat, at), take(flat, at + 1)
+        return low + (inside - left) * (high - low), jnp.abs(position - inside)
 
     def log_density(self, group: Array, values: Array) -> Array:
         """Finite everywhere: past the table, the outermost kernel's tail goes on."""
         found, beyond = self._look_up(jnp.asarray(self.log_table), group, values)
-        beyond /= self.bandwidth[group]
+        beyond *= self.spacing[group] / self.bandwidth[group]
         return found - beyond * (_REACH + beyond / 2)
 
     def below(self, group: Array, values: Array) -> Array:
@@ -81,7 +94,7 @@ def tabulate(samples: Sequence[Sample]) -> Densities:
     spacing = ranges / (points - 1)
     origin = np.array([one.values.min() for one in samples]) - _REACH * bandwidths
     most = max(len(one.values) for one in samples)
-    centres, weights = np.zeros((2, len(samples), most))
+    centres, weights = np.zeros((2, len(samples), most + -most % MOST_ROWS))
     log_table = np.empty((len(samples), points))
     for group, one in enumerate(samples):
         order, count = np.argsort(one.values), len(one.values)
@@ -94,7 +107,8 @@ def tabulate(samples: Sequence[Sample]) -> Densities:
     density = np.exp(log_table)
     cumulative = np.cumsum(density, axis=1) - density / 2
     cumulative /= cumulative[:, -1:]
-    return Densities(centres, weights, bandwidths, origin, spacing, log_table, cumulative)
+    equals = np.array([len(one.values) * (np.ptp(one.weights) == 0) for one in samples], np.int32)
+    return Densities(centres, weights, equals, bandwidths, origin, spacing, log_table, cumulative)
 
 
 def _log_sum(

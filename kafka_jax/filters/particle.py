@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-# (key, particles, this time's inputs) -> (moved particles, their log weights)
-Move = Callable[[Array, Array, Any], tuple[Array, Array]]
+from kafka_jax.arrays import AnyArray
+from kafka_jax.filters.vectors import largest, ranked, running_sum, take, tally
+
+# (particles, this time's inputs and randomness) -> (moved particles, their log weights)
+Move = Callable[[Array, Any], tuple[Array, Array]]
 
 
 class Cloud(NamedTuple):
@@ -27,26 +30,37 @@ def effective_size(weights: Array) -> Array:
     return 1 / jnp.sum(weights**2, axis=-1)
 
 
-def systematic(offset: Float[Array, ""], weights: Float[Array, " n"]) -> Int[Array, " n"]:
-    """Parents for n evenly spaced pointers, the first at `offset` / n. No search is needed:
+def systematic(offset: Array, weights: Float[Array, " n"], count: int) -> Int[Array, " count"]:
+    """Parents for evenly spaced pointers, the first at `offset` / `count`. No search is needed:
     each parent marks where the next one's children begin."""
-    count = len(weights)
-    ends = jnp.ceil(count * jnp.cumsum(weights)[:-1] - offset).astype(jnp.int32)
-    return jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends].add(1, mode="drop"), dtype=jnp.int32)
+    ladder = running_sum(weights.astype(float))
+    ends = jnp.ceil(ladder * (count / ladder[-1]) - offset).astype(jnp.int32)
+    places = jnp.where(ends < count, ranked(ends, count), count)
+    (marks,) = tally(places, [jnp.ones_like(places)], count + 1)
+    return ranked(jnp.minimum(running_sum(marks[:count]), len(weights) - 1), len(weights))
 
 
-def particle_filter(key: Array, start: Array, move: Move, inputs: Any) -> Cloud:
-    """`start` is handed to the first move. `inputs` has a row for each time."""
+def particle_filter(
+    key: Array, start: Array, move: Move, inputs: Any, uneven: Bool[AnyArray, " times"]
+) -> Cloud:
+    """`start` is handed to the first move. `inputs` has a row for each time. Where a time is
+    not `uneven`, the move gives all particles one weight, and they are not resampled."""
+    count = len(start)
 
-    def step(particles: Array, time: tuple[Array, Array, Any]) -> tuple[Array, Cloud]:
-        move_key, offset, row = time
-        moved, log_weights = move(move_key, particles, row)
-        highest = log_weights.max()
+    def resample(moved: Array, log_weights: Array, offset: Array) -> tuple[Array, Cloud]:
+        highest = largest(log_weights)
         weights = jnp.exp(log_weights - highest)
         total = weights.sum()
-        cloud = Cloud(moved, weights / total, highest + jnp.log(total / len(weights)))
-        return moved[systematic(offset, cloud.weights)], cloud
+        cloud = Cloud(moved, weights * (1 / total), highest + jnp.log(total / count))
+        return take(moved, systematic(offset, cloud.weights, count)), cloud
 
-    times = len(jax.tree.leaves(inputs)[0])
-    keys = jax.random.split(key, times + 1)
-    return jax.lax.scan(step, start, (keys[1:], jax.random.uniform(keys[0], (times,)), inputs))[1]
+    def keep(moved: Array, log_weights: Array, _: Array) -> tuple[Array, Cloud]:
+        return moved, Cloud(moved, jnp.full_like(log_weights, 1 / count), log_weights[0])
+
+    def step(particles: Array, time: tuple[Array, Array, Any]) -> tuple[Array, Cloud]:
+        is_uneven, offset, row = time
+        result: tuple[Array, Cloud]
+        result = jax.lax.cond(is_uneven, resample, keep, *move(particles, row), offset)
+        return result
+
+    return jax.lax.scan(step, start, (uneven, jax.random.uniform(key, uneven.shape), inputs))[1]

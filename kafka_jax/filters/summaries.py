@@ -4,40 +4,94 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
+
+from kafka_jax.filters.vectors import clamp, tally
 
 BINS = 61
 REACH_IN_MADS = 7.0
 
-_HALVINGS = 18
+_MOST_HALVINGS = 24
+_GRID_TOLERANCE = 1e-7
+_WHOLE_VECTORS = 64
+_COPIES = 8
 
 
 class Summary(NamedTuple):
-    """`lower` and `upper` hold 95%. `mass` has `BINS` bins within `REACH_IN_MADS` of the median."""
+    """`lower` and `upper` hold 95%."""
 
     median: Array
     lower: Array
     upper: Array
     mad: Array
-    mass: Array
 
 
-def _quantile(points: Array, weights: Array, level: float, width: Array | float) -> Array:
-    def halve(_: int, ends: Array) -> Array:
-        middle = ends.mean()
-        share = jnp.sum(weights * jnp.clip((middle - points) / width + 0.5, 0, 1))
-        return jnp.where(share < level, jnp.stack([middle, ends[1]]), jnp.stack([ends[0], middle]))
+class _Bracket(NamedTuple):
+    """Ends that enclose each quantile, and the weight below each end."""
 
-    return jax.lax.fori_loop(0, _HALVINGS, halve, jnp.stack([points.min(), points.max()])).mean()
+    low: Array
+    high: Array
+    below_low: Array
+    below_high: Array
+    halvings: Array
+
+
+def _quantiles(
+    points: Array,
+    weights: Array,
+    levels: np.ndarray,
+    ends: tuple[Array, Array],
+    width: Array | None,
+) -> Array:
+    """Brackets are halved until they hold less weight than the sampling error of the level."""
+    sampling_error = np.sqrt(levels * (1 - levels) / len(points))
+    tolerance = sampling_error if width is None else _GRID_TOLERANCE
+
+    def is_loose(now: _Bracket) -> Array:
+        return (now.halvings < _MOST_HALVINGS) & jnp.any(now.below_high - now.below_low > tolerance)
+
+    def halve(now: _Bracket) -> _Bracket:
+        middle = (now.low + now.high) / 2
+        if width is None:
+            below = jnp.where(points <= middle[:, None], weights, 0).sum(axis=1)
+        else:
+            below = jnp.sum(weights * jnp.clip((middle[:, None] - points) / width + 0.5, 0, 1), 1)
+        rises = below < levels
+        return _Bracket(
+            jnp.where(rises, middle, now.low),
+            jnp.where(rises, now.high, middle),
+            jnp.where(rises, below, now.below_low),
+            jnp.where(rises, now.below_high, below),
+            now.halvings + 1,
+        )
+
+    first = _Bracket(*ends, jnp.zeros_like(levels), jnp.ones_like(levels), jnp.int32(0))
+    low, high, below_low, below_high, _ = jax.lax.while_loop(is_loose, halve, first)
+    return low + (high - low) * (levels - below_low) / (below_high - below_low)
 
 
 def summarise(
-    points: Float[Array, " n"], weights: Float[Array, " n"], width: Array | float = 1e-9
+    points: Float[Array, " n"], weights: Float[Array, " n"], width: Array | None = None
 ) -> Summary:
-    """Each point's weight is spread over `width`, as over a cell of a grid."""
-    median, lower, upper = (_quantile(points, weights, p, width) for p in (0.5, 0.025, 0.975))
-    mad = _quantile(jnp.abs(points - median), weights, 0.5, width)
-    position = ((points - median) / (REACH_IN_MADS * mad + 1e-12) + 1) / 2 * BINS
-    bins = jnp.clip(position, -1, BINS) + 1
-    mass = jnp.zeros(BINS + 2).at[bins.astype(jnp.int32)].add(weights)
-    return Summary(median, lower, upper, mad, mass[1:-1])
+    """Of particles, or of a grid whose cells have this `width`. The weights sum to 1."""
+    points, weights = (jnp.pad(one, (0, -len(one) % _WHOLE_VECTORS)) for one in (points, weights))
+    mean = jnp.sum(weights * points)
+    sd = jnp.sqrt(jnp.sum(weights * (points - mean) ** 2)) + (0 if width is None else width)
+    levels = np.array([0.5, 0.025, 0.975], points.dtype)
+    # By Cantelli's inequality.
+    ends = mean - sd * np.sqrt(1 / levels - 1), mean + sd / np.sqrt(1 / levels - 1)
+    median, lower, upper = _quantiles(points, weights, levels, ends, width)
+    ends = 0 * sd[None], 2 * sd[None]
+    (mad,) = _quantiles(jnp.abs(points - median), weights, levels[:1], ends, width)
+    return Summary(median, jnp.minimum(lower, median), jnp.maximum(upper, median), mad)
+
+
+def histogram(points: Array, weights: Array, summary: Summary) -> Float[Array, " bins"]:
+    """The weight in `BINS` bins within `REACH_IN_MADS` of the median."""
+    position = (points - summary.median) * (BINS / 2 / (REACH_IN_MADS * summary.mad + 1e-12))
+    bins = clamp(position + (BINS / 2 + 1), 0, BINS + 1).astype(jnp.int32)
+    # Neighbours go to separate copies, so that no sum has to wait for the one before.
+    copies = (jnp.arange(len(bins), dtype=jnp.int32) & _COPIES - 1) * (BINS + 2)
+    (mass,) = tally(bins + copies, [weights], _COPIES * (BINS + 2))
+    return mass.reshape(_COPIES, -1).sum(axis=0)[1:-1]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.errors import InputError
-from kafka_jax.filters.additive import Errors
+from kafka_jax.filters.additive.system import Errors
 from kafka_jax.inference.cornered import Optimum, by_evolution, by_softening
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.models.separable import tabulate

@@ -140,8 +140,8 @@ class ProductionEquations(Equations[ProductionData]):
         system, pooled = self.system(params, data), self.pooled(params, data)
         each = partial(jax.vmap, in_axes=(0, None))
 
-        def move(key: Array, before: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
-            is_first, last_inputs, inputs, means, variance, seen = year
+        def move(before: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
+            key, is_first, last_inputs, inputs, means, variance, seen = year
             centre = jnp.where(
                 is_first, system.initial.mean, each(system.step)(before, last_inputs)
             )
@@ -151,8 +151,10 @@ class ProductionEquations(Equations[ProductionData]):
             return states, jnp.sum(seen * fit, axis=1)
 
         inputs = system.inputs
-        years = (jnp.arange(len(inputs)) == 0, jnp.roll(inputs, 1, axis=0), inputs, *pooled[:3])
-        cloud = particle_filter(key, jnp.tile(system.initial.mean, (count, 1)), move, years)
+        keys, is_first = jax.random.split(key, len(inputs) + 1), jnp.arange(len(inputs)) == 0
+        years = (keys[1:], is_first, jnp.roll(inputs, 1, axis=0), inputs, *pooled[:3])
+        start = jnp.tile(system.initial.mean, (count, 1))
+        cloud = particle_filter(keys[0], start, move, years, pooled.observed.any(axis=1))
         return jnp.sum(cloud.log_likelihood + pooled.log_likelihood)
 
     def estimates(self, params: Params, data: ProductionData) -> dict[str, Estimate]:

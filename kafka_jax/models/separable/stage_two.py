@@ -6,22 +6,29 @@ first year, and arrays here are by cohort and age.
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import sequential
-from kafka_jax.filters.additive import Errors, Steps, filter_particles, smooth, solve_on_grid
+from kafka_jax.compiling import sequential, vectorised
+from kafka_jax.filters.additive.grid import solve_on_grid
+from kafka_jax.filters.additive.sampling import filter_particles
+from kafka_jax.filters.additive.smoothing import smooth
+from kafka_jax.filters.additive.system import Errors, Steps
+from kafka_jax.filters.draws import normal_deck
 from kafka_jax.filters.kernel_density import Densities, Sample, silverman, tabulate
 from kafka_jax.filters.particle import Cloud, effective_size
-from kafka_jax.filters.summaries import Summary, summarise
+from kafka_jax.filters.summaries import BINS, Summary, histogram, summarise
 from kafka_jax.models.separable.settings import Particle, StageOne
 
 FEWEST_FOR_AN_AGE = 5
 _MOST_CELLS = 2**17
+# Up to here, rounding in float32 is far below the sampling error, even in a sum over all particles.
+_MOST_IN_SINGLE_PRECISION = 20_000
 
 
 class Cohorts(NamedTuple):
@@ -41,12 +48,14 @@ class Cohorts(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """Summaries are of the deviation from stage one. The sizes are effective sample sizes."""
+    """Summaries are of the deviation from stage one. The sizes are effective sample sizes.
+    `mass` is the smoothed histogram, which ahead of the data is the predicted one."""
 
     filtered: Summary
     smoothed: Summary
     filtered_size: AnyArray
     smoothed_size: AnyArray
+    mass: AnyArray
     log_likelihood: AnyArray
 
 
@@ -122,28 +131,42 @@ def error_densities(cohorts: Cohorts, by_age: bool, bandwidth: float) -> Errors:
     return Errors(densities(cohorts.noise), densities(cohorts.error))
 
 
-def _estimates(cloud: Cloud, smoothed: Array, steps: Steps, width: Array | float) -> Estimates:
-    def by_age(weights: Array) -> Summary:
-        def one(age: tuple[Array, Array, Array]) -> Summary:
-            shapes = jax.eval_shape(summarise, *age[1:], width)
-            blank = jax.tree.map(lambda shape: jax.numpy.zeros(shape.shape), shapes)
-            return jax.lax.cond(age[0], lambda: summarise(*age[1:], width), lambda: blank)
+def _estimates(cloud: Cloud, smoothed: Array, steps: Steps, width: Array | None) -> Estimates:
+    def uncertain(points: Array, weights: Array, revised: Array, is_revised: Array) -> Any:
+        filtered = summarise(points, weights, width)
+        final = jax.lax.cond(
+            is_revised, lambda: summarise(points, revised, width), lambda: filtered
+        )
+        return filtered, final, histogram(points, revised, final)
 
-        return jax.lax.map(one, (steps.moves, cloud.points, weights))
+    def known(points: Array, *_: Array) -> Any:
+        zeros = jnp.zeros(BINS, points.dtype)
+        return Summary(*zeros[:4]), Summary(*zeros[:4]), zeros
 
+    filtered, final, mass = jax.lax.map(
+        lambda age: jax.lax.cond(age[0], uncertain, known, *age[1:]),
+        (steps.moves, cloud.points, cloud.weights, smoothed, steps.is_revised),
+    )
     sizes = effective_size(cloud.weights), effective_size(smoothed)
-    return Estimates(by_age(cloud.weights), by_age(smoothed), *sizes, cloud.log_likelihood)
+    return Estimates(filtered, final, *sizes, mass, cloud.log_likelihood)
 
 
-@partial(sequential, static=["count", "guided", "cells"])
+@partial(vectorised, static=["count", "guided", "by_pairs"])
 def _by_particles(
-    steps: Steps, errors: Errors, seed: Array, count: int, guided: bool, cells: int | None
+    steps: Steps, errors: Errors, seed: Array, count: int, guided: bool, by_pairs: bool
 ) -> Estimates:
-    def cohort(row: tuple[Array, Steps]) -> Estimates:
-        cloud = filter_particles(*row, errors, count, guided)
-        return _estimates(cloud, smooth(cloud, row[1], errors.noise, cells), row[1], 1e-9)
+    kind = jnp.float32 if count <= _MOST_IN_SINGLE_PRECISION else jnp.float64
+    errors = Errors(*(density.in_precision(kind) for density in errors))
+    keys = jax.random.split(jax.random.key(seed), len(steps.moves) + 1)
+    deck = normal_deck(keys[0], count)
 
-    return jax.lax.map(cohort, (jax.random.split(jax.random.key(seed), len(steps.moves)), steps))
+    def cohort(row: tuple[Array, Steps]) -> Estimates:
+        key, own = row
+        cloud = filter_particles(key, deck, own, errors, count, guided)
+        return _estimates(cloud, smooth(cloud, own, errors.noise, by_pairs), own, None)
+
+    found: Estimates = jax.lax.map(cohort, (keys[1:], steps))
+    return jax.tree.map(lambda values: values.astype(float), found)
 
 
 @partial(sequential, static=["cells"])
@@ -173,12 +196,6 @@ def grid_for(steps: Steps, errors: Errors) -> tuple[int, float, int]:
 def estimate(steps: Steps, errors: Errors, model: Particle, seed: int) -> Estimates:
     """Filter, smooth and predict every cohort, in one compiled call."""
     if model.filter == "grid":
-        found = _by_grid(steps, errors, *grid_for(steps, errors))
-    else:
-        # Finer bins for more particles, so that binning stays below the sampling error.
-        cells = int(np.clip(2 ** np.round(np.log2(model.particles / 2)), 512, 16384))
-        bins = cells if model.smoother == "fast" else None
-        found = _by_particles(
-            steps, errors, seed, model.particles, model.proposal == "guided", bins
-        )
-    return found
+        return _by_grid(steps, errors, *grid_for(steps, errors))
+    guided, by_pairs = model.proposal == "guided", model.smoother == "pairs"
+    return _by_particles(steps, errors, seed, model.particles, guided, by_pairs)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from kafka_jax.filters.additive import Errors
+from kafka_jax.filters.additive.system import Errors
 from kafka_jax.filters.summaries import BINS, REACH_IN_MADS
 from kafka_jax.models.separable.settings import Particle, StageOne
 from kafka_jax.models.separable.stage_two import Cohorts, Estimates, grid_for
@@ -53,7 +53,7 @@ def tables(
         }
         rows.append(pd.DataFrame({name: values[cells] for name, values in columns.items()}))
         if kind != "filtered":
-            densities.append(_densities(rows[-1], np.asarray(summary.mass)[cells]))
+            densities.append(_densities(rows[-1], np.asarray(found.mass)[cells]))
     residuals = {
         **keys,
         "log_catch": cohorts.observed_catch,

@@ -1,0 +1,64 @@
+"""The exact filter and smoother, by convolution on a grid."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from kafka_jax.filters.additive.bins import Bins, over, transfer
+from kafka_jax.filters.additive.system import Errors, Steps
+from kafka_jax.filters.particle import Cloud
+
+
+def _convolve(values: Array, spectrum: Array) -> Array:
+    size = 2 * len(values)
+    return jnp.maximum(jnp.fft.irfft(jnp.fft.rfft(values, size) * spectrum, size)[: len(values)], 0)
+
+
+def solve_on_grid(
+    steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
+) -> tuple[Cloud, Array]:
+    """The exact filter, and the smoother's weights, on a grid with `below_zero` negative cells.
+
+    Mass that leaves the grid is kept in its end cells, so that quantiles stay right.
+    """
+    spacing = jnp.asarray(spacing, float)
+    grid = spacing * (jnp.arange(cells) - below_zero)
+
+    def moved(now: Steps) -> tuple[Bins, Array]:
+        """Where each cell is carried, and the spectrum of the noise."""
+        chances = transfer(errors.noise, now.noise_group, jnp.zeros(()), spacing, cells)
+        spectrum = jnp.fft.rfft(jnp.roll(chances[:-1], cells))
+        return Bins.of(now.carry(grid), grid[0], spacing, cells), spectrum
+
+    def predict(mass: Array, now: Steps) -> Array:
+        bins, spectrum = moved(now)
+        mass = bins.gather(mass)
+        arrived = _convolve(mass, spectrum)
+        under = mass @ errors.noise.below(now.noise_group, grid[0] - spacing / 2 - grid)
+        above = mass @ (1 - errors.noise.below(now.noise_group, grid[-1] + spacing / 2 - grid))
+        return arrived.at[0].add(under).at[-1].add(above)
+
+    def forward(mass: Array, now: Steps) -> tuple[Array, tuple[Array, Array, Array]]:
+        predicted = jax.lax.cond(now.moves, lambda: predict(mass, now), lambda: mass)
+        joint = jnp.log(predicted) + errors.log_fit(grid, now)
+        log_likelihood = jax.nn.logsumexp(joint)
+        filtered = jnp.exp(joint - log_likelihood)
+        return filtered, (predicted, filtered, log_likelihood)
+
+    def backward(smoothed: Array, time: tuple[Array, Array, Steps]) -> tuple[Array, Array]:
+        filtered, predicted, following = time
+
+        def reweigh() -> Array:
+            bins, spectrum = moved(following)
+            product = filtered * bins.spread(_convolve(over(smoothed, predicted), spectrum.conj()))
+            return product / product.sum()
+
+        smoothed = jax.lax.cond(following.moves, reweigh, lambda: smoothed)
+        return smoothed, smoothed
+
+    start = jnp.zeros(cells).at[below_zero].set(1.0)
+    predicted, filtered, log_likelihood = jax.lax.scan(forward, start, steps)[1]
+    times = (filtered[:-1], predicted[1:], jax.tree.map(lambda column: column[1:], steps))
+    earlier = jax.lax.scan(backward, filtered[-1], times, reverse=True)[1]
+    cloud = Cloud(jnp.broadcast_to(grid, filtered.shape), filtered, log_likelihood)
+    return cloud, jnp.concatenate([earlier, filtered[-1:]])

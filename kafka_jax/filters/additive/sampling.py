@@ -1,0 +1,82 @@
+"""The particle filter's moves."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from kafka_jax.filters.additive.system import Errors, Steps
+from kafka_jax.filters.draws import SHUFFLE_WORDS, cut, shuffled, strata_for
+from kafka_jax.filters.particle import Cloud, particle_filter, systematic
+from kafka_jax.filters.vectors import largest, take
+
+_BLIND_SHARE = 0.1
+_SCOUTS = 4
+
+
+def _tilt(carried: Array, now: Steps, errors: Errors) -> Array:
+    """How much more often to draw each kernel of ω, judged from a few of the particles."""
+    centres, chance = (table[now.noise_group] for table in errors.noise[:2])
+    count = len(carried)
+    scouts = carried[count // (2 * _SCOUTS) :: max(count // _SCOUTS, 1), None]
+    log_fit = jnp.where(chance > 0, errors.log_fit(scouts + centres, now), -jnp.inf)
+    fit = jnp.exp(log_fit - largest(log_fit)).sum(axis=0)
+    return _BLIND_SHARE + (1 - _BLIND_SHARE) * fit / jnp.sum(chance * fit)
+
+
+def filter_particles(
+    key: Array, deck: Array, steps: Steps, errors: Errors, count: int, guided: bool
+) -> Cloud:
+    """A blind move draws ω from its density. A `guided` one favours the kernels of that density
+    which explain the observation, and makes up for it in the weights. So it finds a far tail.
+
+    Kernels are dealt out in proportion to their chances, in a random order. The particles have
+    the precision of `errors`, and their scatter around the kernels is cut from a `normal_deck`."""
+    noise, strata = errors.noise, strata_for(count)
+    zeros = jnp.zeros(count, noise.centres.dtype)
+
+    def jump(before: Array, now: Steps, words: Array, offset: Array) -> tuple[Array, Array]:
+        carried, group = now.carry(before), now.noise_group
+        chance = noise.weights[group]
+
+        def landed(kernels: Array) -> Array:
+            scatter = cut(deck, words[-1], count)
+            centres = take(noise.centres.ravel(), group * len(chance) + kernels)
+            return carried + centres + noise.bandwidth[group] * scatter
+
+        def by_chance(chance: Array) -> Array:
+            return take(systematic(offset, chance, strata), shuffled(words, count))
+
+        def evenly() -> Array:
+            used = noise.equals[group]
+            place = (shuffled(words, count) + offset.astype(zeros.dtype)) * (used / strata)
+            return jnp.minimum(place.astype(jnp.int32), used - 1)
+
+        def guide() -> tuple[Array, Array]:
+            tilt = _tilt(carried, now, errors)
+            kernels = by_chance(chance * tilt)
+            return landed(kernels), -jnp.log(take(tilt, kernels))
+
+        def blind() -> tuple[Array, Array]:
+            return landed(
+                jax.lax.cond(noise.equals[group] > 0, evenly, lambda: by_chance(chance))
+            ), zeros
+
+        return jax.lax.cond(now.observed, guide, blind) if guided else blind()
+
+    def move(before: Array, row: tuple[Steps, Array, Array, Array]) -> tuple[Array, Array]:
+        now, is_uneven, *chances = row
+        states, log_correction = jax.lax.cond(
+            now.moves, lambda: jump(before, now, *chances), lambda: (before, zeros)
+        )
+        # A condition is also a wall that XLA does not fuse across, so this is computed once.
+        return states, jax.lax.cond(
+            is_uneven,
+            lambda: log_correction + errors.log_fit(states, now),
+            lambda: zeros + errors.log_fit(states[0], now),
+        )
+
+    times, keys = len(steps.moves), jax.random.split(key, 3)
+    words = jax.random.bits(keys[0], (times, SHUFFLE_WORDS + 1), jnp.uint32)
+    uneven = steps.observed & steps.is_uncertain
+    inputs = steps, uneven, words, jax.random.uniform(keys[1], (times,))
+    return particle_filter(keys[2], zeros, move, inputs, uneven)

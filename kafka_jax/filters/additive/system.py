@@ -1,0 +1,52 @@
+"""The state's steps, and the densities of its errors."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from kafka_jax.arrays import AnyArray
+from kafka_jax.filters.kernel_density import Densities
+
+
+class Steps(NamedTuple):
+    """By time. The state stays as it is where it does not `move`. `noise_group` and
+    `error_group` pick the densities of ω and ν."""
+
+    moves: Bool[AnyArray, " times"]
+    share: Float[AnyArray, " times"]
+    inflow: Float[AnyArray, " times"]
+    values: Float[AnyArray, " times"]
+    observed: Bool[AnyArray, " times"]
+    noise_group: Int[AnyArray, " times"]
+    error_group: Int[AnyArray, " times"]
+
+    @property
+    def is_uncertain(self) -> Bool[Array, " times"]:
+        """Whether the state has left its known start."""
+        return jnp.cumsum(self.moves) > 0
+
+    @property
+    def is_revised(self) -> Bool[Array, " times"]:
+        """Whether smoothing changes the state's density, as only a later observation can."""
+        return self.is_uncertain & (jnp.cumsum(self.observed) < self.observed.sum())
+
+    def carry(self, states: Array) -> Array:
+        """To this one time, before its noise."""
+        share, inflow = (jnp.asarray(one, states.dtype) for one in (self.share, self.inflow))
+        carried: Array = jax.lax.cond(
+            (share == 1) & (inflow == 0),
+            lambda: states,
+            lambda: jnp.log(share * jnp.exp(states) + inflow),
+        )
+        return carried
+
+
+class Errors(NamedTuple):
+    noise: Densities
+    error: Densities
+
+    def log_fit(self, states: Array, now: Steps) -> Array:
+        residuals = jnp.where(now.observed, now.values, 0.0).astype(states.dtype) - states
+        return jnp.where(now.observed, self.error.log_density(now.error_group, residuals), 0.0)

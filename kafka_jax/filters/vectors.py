@@ -1,0 +1,94 @@
+"""Operations on a few thousand numbers, in the forms that XLA compiles well for a CPU."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+BLOCK = 8
+MOST_ROWS = 16
+
+
+def take(table: Array, indices: Array) -> Array:
+    """Rows at indices that are known to be in range."""
+    return table.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def window(values: Array, start: Array, size: int) -> Array:
+    return jax.lax.dynamic_slice_in_dim(values, start, size, allow_negative_indices=False)
+
+
+def clamp(values: Array, low: float, high: float) -> Array:
+    """NaN becomes `low`, which spares the checks that `jnp.clip` makes."""
+    values = jnp.where(values > low, values, low)
+    return jnp.where(values < high, values, high)
+
+
+def largest(values: Array) -> Array:
+    """By the floats' bits, since only a maximum of integers is taken with vector instructions."""
+    width = 8 * values.dtype.itemsize
+    integer = jnp.dtype(f"int{width}")
+
+    def in_order(bits: Array) -> Array:
+        return bits ^ (bits >> (width - 1) & jnp.iinfo(integer).max)
+
+    return in_order(in_order(values.view(integer)).max()).view(values.dtype)
+
+
+def _rows(size: int) -> int:
+    return math.gcd(size, MOST_ROWS)
+
+
+def running_sum(values: Array) -> Array:
+    """In the order of `ranked`: down the columns of a table, so whole rows are added at once."""
+    table = values.reshape(_rows(len(values)), -1)
+    totals = table.sum(axis=0, dtype=table.dtype)
+    before = jnp.cumsum(totals, dtype=table.dtype) - totals
+    return jax.lax.scan(lambda above, row: (above + row,) * 2, before, table)[1].ravel()
+
+
+def ranked(ranks: Array, size: int) -> Array:
+    """The indices that come at these places in a `running_sum` of `size` values."""
+    rows = _rows(size)
+    return (ranks & (rows - 1)) * (size // rows) + (ranks >> (rows.bit_length() - 1))
+
+
+def tally(bins: Int[Array, " n"], amounts: Sequence[Array], size: int) -> list[Array]:
+    """For each array of amounts, their sum in each bin. All bins are in range."""
+    empty = [jnp.zeros(size, one.dtype) for one in amounts]
+
+    def add(sums: list[Array], row: tuple[Array, Sequence[Array]]) -> tuple[list[Array], None]:
+        at, added = row
+        return [
+            jax.lax.dynamic_update_slice(own, window(own, at, 1) + one, (at,))
+            for own, one in zip(sums, added, strict=True)
+        ], None
+
+    sums: list[Array] = jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.scan(add, empty, (bins.astype(jnp.uint32), amounts), unroll=BLOCK)[0],
+        default=lambda: [own.at[bins].add(one) for own, one in zip(empty, amounts, strict=True)],
+    )
+    return sums
+
+
+def convolve(mass: Float[Array, " n"], kernel: Float[Array, " 2*n+1"]) -> Float[Array, " n"]:
+    """The sums of mass[k] · kernel[n + i − k] over k. No mass is negative, and n is a multiple of
+    `BLOCK`. Unlike an FFT, it passes over empty stretches and keeps small sums exact."""
+    size = len(mass)
+
+    def add_block(number: Array, sums: Array) -> Array:
+        block = window(mass, number * BLOCK, BLOCK)
+
+        def added(sums: Array) -> Array:
+            near = window(kernel, size + 1 - (number + 1) * BLOCK, size + BLOCK - 1)
+            for offset in range(BLOCK):
+                sums += block[BLOCK - 1 - offset] * near[offset : offset + size]
+            return sums
+
+        result: Array = jax.lax.cond(block.sum() > 0, added, lambda sums: sums, sums)
+        return result
+
+    sums: Array = jax.lax.fori_loop(0, size // BLOCK, add_block, jnp.zeros_like(mass))
+    return sums

@@ -1,0 +1,63 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+from kafka_jax.filters import vectors
+from kafka_jax.filters.draws import cut, normal_deck, shuffled, strata_for
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("shift", [-50.0, 0.0, 50.0])
+def test_largest(kind, shift):
+    values = np.append(np.random.default_rng(0).normal(shift, 3, 99), -np.inf).astype(kind)
+    assert vectors.largest(values) == values.max()
+
+
+@pytest.mark.parametrize("size", [1, 7, 48, 1000])
+def test_running_sum(size):
+    values, order = (
+        np.random.default_rng(0).normal(size=size),
+        vectors.ranked(np.arange(size), size),
+    )
+    assert sorted(order) == list(range(size))
+    np.testing.assert_allclose(vectors.running_sum(values)[order], np.cumsum(values[order]))
+
+
+@pytest.mark.parametrize("branch", ["cpu", "default"])
+def test_tally_on_any_device(branch, monkeypatch):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda **branches: branches[branch]())
+    rng = np.random.default_rng(0)
+    bins, amounts = rng.integers(0, 12, 101), list(rng.normal(size=(2, 101)))
+    expected = [np.bincount(bins, one, 12) for one in amounts]
+    np.testing.assert_allclose(vectors.tally(bins, amounts, 12), expected)
+
+
+def test_convolve():
+    rng = np.random.default_rng(0)
+    mass, kernel = rng.uniform(size=128) * (rng.uniform(size=128) < 0.1), rng.uniform(size=257)
+    np.testing.assert_allclose(vectors.convolve(mass, kernel), np.convolve(mass, kernel)[128:256])
+
+
+@pytest.mark.parametrize("count", [10, 100, 1000, 4096])
+def test_shuffles_are_like_random_ones(count):
+    words = jax.random.bits(jax.random.key(0), (1000, 4), np.uint32)
+    dealt = np.asarray(jax.vmap(lambda own: shuffled(own, count))(words))
+    assert (np.diff(np.sort(dealt)) > 0).all()
+    assert stats.chisquare(np.bincount(dealt[:, 3] * 16 // strata_for(count))).pvalue > 1e-3
+    # A particle's draws in two steps, and those of neighbours, are as unrelated as by chance.
+    for left, right in ((dealt[::2], dealt[1::2]), (dealt[:500, 1:], dealt[:500, :-1])):
+        scores = np.sqrt(count) * stats.pearsonr(left, right, axis=1).statistic
+        assert np.sqrt(np.mean(scores**2)) < 1.25
+
+
+def test_cuts_of_the_deck_are_like_normal_samples():
+    deck = normal_deck(jax.random.key(0), 1000)
+    words = jax.random.bits(jax.random.key(1), (300,), np.uint32)
+    hands = np.asarray(jax.vmap(lambda word: cut(deck, word, 1000))(words))
+    assert stats.kstest(hands[0], "norm").pvalue > 1e-3
+    assert np.std(deck) == pytest.approx(1, abs=1e-3)
+    assert 0.6 < np.sqrt(1000) * hands.mean(axis=1).std() < 1.3
+    assert np.sqrt(1000) * stats.pearsonr(hands[::2], hands[1::2], axis=1).statistic.std() < 1.25

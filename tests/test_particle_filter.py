@@ -14,7 +14,7 @@ from kafka_jax.filters.additive.system import Errors, Steps
 from kafka_jax.filters.draws import normal_deck
 from kafka_jax.filters.kernel_density import Sample, silverman, tabulate
 from kafka_jax.filters.particle import effective_size, systematic
-from kafka_jax.filters.summaries import histogram, summarise
+from kafka_jax.filters.summaries import histogram, summarise, summarise_grid
 from kafka_jax.filters.vectors import ranked
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -166,9 +166,17 @@ def test_silvermans_bandwidth():
 def test_summaries_of_a_grid():
     points, width = np.linspace(-6, 12, 2001, retstep=True)
     weights = stats.norm.pdf(points, 2, 0.5) * width
-    found = summarise(points, weights, width)
+    found, mass = summarise_grid(points, weights)
     np.testing.assert_allclose(found, [2, 2 - 0.98, 2 + 0.98, 0.5 * 0.6745], atol=1e-4)
-    edges = 2 + found.mad * np.linspace(-7, 7, 62)
+    expected = np.diff(stats.norm.cdf(0.6745 * np.linspace(-7, 7, 62)))
+    np.testing.assert_allclose(mass, expected, atol=2e-5)
+
+
+def test_the_histogram_of_particles():
+    rng = np.random.default_rng(0)
+    points, weights = rng.standard_t(2, 1001), rng.dirichlet(np.ones(1001))
+    found = summarise(points, weights)
+    edges = found.median + found.mad * np.linspace(-7, 7, 62)
     expected = np.histogram(points, edges, weights=weights)[0]
     np.testing.assert_allclose(histogram(points, weights, found), expected, atol=1e-9)
 

@@ -12,8 +12,8 @@ from kafka_jax.filters.vectors import clamp, tally
 BINS = 61
 REACH_IN_MADS = 7.0
 
+_LEVELS = np.array([0.5, 0.025, 0.975])
 _MOST_HALVINGS = 24
-_GRID_TOLERANCE = 1e-7
 _WHOLE_VECTORS = 64
 _COPIES = 8
 
@@ -38,25 +38,17 @@ class _Bracket(NamedTuple):
 
 
 def _quantiles(
-    points: Array,
-    weights: Array,
-    levels: np.ndarray,
-    ends: tuple[Array, Array],
-    width: Array | None,
+    points: Array, weights: Array, levels: np.ndarray, ends: tuple[Array, Array]
 ) -> Array:
     """Brackets are halved until they hold less weight than the sampling error of the level."""
-    sampling_error = np.sqrt(levels * (1 - levels) / len(points))
-    tolerance = sampling_error if width is None else _GRID_TOLERANCE
+    tolerance = np.sqrt(levels * (1 - levels) / len(points))
 
     def is_loose(now: _Bracket) -> Array:
         return (now.halvings < _MOST_HALVINGS) & jnp.any(now.below_high - now.below_low > tolerance)
 
     def halve(now: _Bracket) -> _Bracket:
         middle = (now.low + now.high) / 2
-        if width is None:
-            below = jnp.where(points <= middle[:, None], weights, 0).sum(axis=1)
-        else:
-            below = jnp.sum(weights * jnp.clip((middle[:, None] - points) / width + 0.5, 0, 1), 1)
+        below = jnp.where(points <= middle[:, None], weights, 0).sum(axis=1)
         rises = below < levels
         return _Bracket(
             jnp.where(rises, middle, now.low),
@@ -71,19 +63,17 @@ def _quantiles(
     return low + (high - low) * (levels - below_low) / (below_high - below_low)
 
 
-def summarise(
-    points: Float[Array, " n"], weights: Float[Array, " n"], width: Array | None = None
-) -> Summary:
-    """Of particles, or of a grid whose cells have this `width`. The weights sum to 1."""
+def summarise(points: Float[Array, " n"], weights: Float[Array, " n"]) -> Summary:
+    """The weights sum to 1."""
     points, weights = (jnp.pad(one, (0, -len(one) % _WHOLE_VECTORS)) for one in (points, weights))
     mean = jnp.sum(weights * points)
-    sd = jnp.sqrt(jnp.sum(weights * (points - mean) ** 2)) + (0 if width is None else width)
-    levels = np.array([0.5, 0.025, 0.975], points.dtype)
+    sd = jnp.sqrt(jnp.sum(weights * (points - mean) ** 2))
+    levels = _LEVELS.astype(points.dtype)
     # By Cantelli's inequality.
     ends = mean - sd * np.sqrt(1 / levels - 1), mean + sd / np.sqrt(1 / levels - 1)
-    median, lower, upper = _quantiles(points, weights, levels, ends, width)
+    median, lower, upper = _quantiles(points, weights, levels, ends)
     ends = 0 * sd[None], 2 * sd[None]
-    (mad,) = _quantiles(jnp.abs(points - median), weights, levels[:1], ends, width)
+    (mad,) = _quantiles(jnp.abs(points - median), weights, levels[:1], ends)
     return Summary(median, jnp.minimum(lower, median), jnp.maximum(upper, median), mad)
 
 
@@ -95,3 +85,21 @@ def histogram(points: Array, weights: Array, summary: Summary) -> Float[Array, "
     copies = (jnp.arange(len(bins), dtype=jnp.int32) & _COPIES - 1) * (BINS + 2)
     (mass,) = tally(bins + copies, [weights], _COPIES * (BINS + 2))
     return mass.reshape(_COPIES, -1).sum(axis=0)[1:-1]
+
+
+def summarise_grid(cells: Array, weights: Array) -> tuple[Summary, Float[Array, " bins"]]:
+    """The summary and the histogram of even cells, each with its weight spread over its width."""
+    edges = cells[0] + (cells[1] - cells[0]) * (jnp.arange(len(cells) + 1) - 0.5)
+    ladder = jnp.append(0, jnp.cumsum(weights))
+    median, lower, upper = jnp.interp(_LEVELS, ladder, edges)
+
+    def below(distances: Array) -> Array:
+        return jnp.interp(median + distances, edges, ladder)
+
+    def halve(_: int, ends: Array) -> Array:
+        middle = ends.mean()
+        return ends.at[jnp.int32(below(middle) - below(-middle) >= 0.5)].set(middle)
+
+    mad = jax.lax.fori_loop(0, _MOST_HALVINGS, halve, jnp.stack([0, upper - lower])).mean()
+    mass = jnp.diff(below(mad * np.linspace(-REACH_IN_MADS, REACH_IN_MADS, BINS + 1)))
+    return Summary(median, lower, upper, mad), jnp.maximum(mass, 0)

@@ -15,11 +15,15 @@ _SCOUTS = 4
 
 def _tilt(carried: Array, now: Steps, errors: Errors) -> Array:
     """How much more often to draw each kernel of ω, judged from a few of the particles."""
-    centres, chance = (table[now.noise_group] for table in errors.noise[:2])
+    centres, chance = errors.noise.centres[now.noise_group], errors.noise.weights[now.noise_group]
     count = len(carried)
-    scouts = carried[count // (2 * _SCOUTS) :: max(count // _SCOUTS, 1), None]
-    log_fit = jnp.where(chance > 0, errors.log_fit(scouts + centres, now), -jnp.inf)
-    fit = jnp.exp(log_fit - largest(log_fit)).sum(axis=0)
+    landings = carried[count // (2 * _SCOUTS) :: max(count // _SCOUTS, 1), None] + centres
+    log_fit = jax.lax.cond(
+        now.observed, errors.log_fit, lambda *_: jnp.zeros_like(landings), landings, now
+    )
+    log_fit = jnp.where(chance > 0, log_fit, -jnp.inf)
+    highest = largest(log_fit)
+    fit = sum(jnp.exp(row - highest) for row in log_fit)
     return _BLIND_SHARE + (1 - _BLIND_SHARE) * fit / jnp.sum(chance * fit)
 
 
@@ -38,11 +42,6 @@ def filter_particles(
         carried, group = now.carry(before), now.noise_group
         chance = noise.weights[group]
 
-        def landed(kernels: Array) -> Array:
-            scatter = cut(deck, words[-1], count)
-            centres = take(noise.centres.ravel(), group * len(chance) + kernels)
-            return carried + centres + noise.bandwidth[group] * scatter
-
         def by_chance(chance: Array) -> Array:
             return take(systematic(offset, chance, strata), shuffled(words, count))
 
@@ -51,17 +50,17 @@ def filter_particles(
             place = (shuffled(words, count) + offset.astype(zeros.dtype)) * (used / strata)
             return jnp.minimum(place.astype(jnp.int32), used - 1)
 
-        def guide() -> tuple[Array, Array]:
+        if guided:
             tilt = _tilt(carried, now, errors)
             kernels = by_chance(chance * tilt)
-            return landed(kernels), -jnp.log(take(tilt, kernels))
-
-        def blind() -> tuple[Array, Array]:
-            return landed(
-                jax.lax.cond(noise.equals[group] > 0, evenly, lambda: by_chance(chance))
-            ), zeros
-
-        return jax.lax.cond(now.observed, guide, blind) if guided else blind()
+            log_correction = -jnp.log(take(tilt, kernels))
+        else:
+            kernels = jax.lax.cond(noise.equals[group] > 0, evenly, lambda: by_chance(chance))
+            log_correction = zeros
+        centres = take(noise.centres.ravel(), group * len(chance) + kernels)
+        return carried + centres + noise.bandwidth[group] * cut(
+            deck, words[-1], count
+        ), log_correction
 
     def move(before: Array, row: tuple[Steps, Array, Array, Array]) -> tuple[Array, Array]:
         now, is_uneven, *chances = row

@@ -4,9 +4,9 @@ The filters work on log abundance less its stage-one value. Cohort 1 is the olde
 first year, and arrays here are by cohort and age.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,13 +22,16 @@ from kafka_jax.filters.additive.system import Errors, Steps
 from kafka_jax.filters.draws import normal_deck
 from kafka_jax.filters.kernel_density import Densities, Sample, silverman, tabulate
 from kafka_jax.filters.particle import Cloud, effective_size
-from kafka_jax.filters.summaries import BINS, Summary, histogram, summarise
+from kafka_jax.filters.summaries import BINS, Summary, histogram, summarise, summarise_grid
 from kafka_jax.models.separable.settings import Particle, StageOne
 
 FEWEST_FOR_AN_AGE = 5
 _MOST_CELLS = 2**17
 # Up to here, rounding in float32 is far below the sampling error, even in a sum over all particles.
 _MOST_IN_SINGLE_PRECISION = 20_000
+
+# Filtered, smoothed, and the smoothed histogram.
+_Summaries = tuple[Summary, Summary, Array]
 
 
 class Cohorts(NamedTuple):
@@ -131,15 +134,20 @@ def error_densities(cohorts: Cohorts, by_age: bool, bandwidth: float) -> Errors:
     return Errors(densities(cohorts.noise), densities(cohorts.error))
 
 
-def _estimates(cloud: Cloud, smoothed: Array, steps: Steps, width: Array | None) -> Estimates:
-    def uncertain(points: Array, weights: Array, revised: Array, is_revised: Array) -> Any:
-        filtered = summarise(points, weights, width)
-        final = jax.lax.cond(
-            is_revised, lambda: summarise(points, revised, width), lambda: filtered
-        )
-        return filtered, final, histogram(points, revised, final)
+def _of_particles(points: Array, weights: Array, revised: Array, is_revised: Array) -> _Summaries:
+    filtered = summarise(points, weights)
+    smoothed = jax.lax.cond(is_revised, lambda: summarise(points, revised), lambda: filtered)
+    return filtered, smoothed, histogram(points, revised, smoothed)
 
-    def known(points: Array, *_: Array) -> Any:
+
+def _of_grid(cells: Array, weights: Array, revised: Array, _: Array) -> _Summaries:
+    return summarise_grid(cells, weights)[0], *summarise_grid(cells, revised)
+
+
+def _estimates(
+    cloud: Cloud, smoothed: Array, steps: Steps, uncertain: Callable[..., _Summaries]
+) -> Estimates:
+    def known(points: Array, *_: Array) -> _Summaries:
         zeros = jnp.zeros(BINS, points.dtype)
         return Summary(*zeros[:4]), Summary(*zeros[:4]), zeros
 
@@ -163,7 +171,7 @@ def _by_particles(
     def cohort(row: tuple[Array, Steps]) -> Estimates:
         key, own = row
         cloud = filter_particles(key, deck, own, errors, count, guided)
-        return _estimates(cloud, smooth(cloud, own, errors.noise, by_pairs), own, None)
+        return _estimates(cloud, smooth(cloud, own, errors.noise, by_pairs), own, _of_particles)
 
     found: Estimates = jax.lax.map(cohort, (keys[1:], steps))
     return jax.tree.map(lambda values: values.astype(float), found)
@@ -174,7 +182,7 @@ def _by_grid(
     steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
 ) -> Estimates:
     def cohort(own: Steps) -> Estimates:
-        return _estimates(*solve_on_grid(own, errors, below_zero, spacing, cells), own, spacing)
+        return _estimates(*solve_on_grid(own, errors, below_zero, spacing, cells), own, _of_grid)
 
     return jax.lax.map(cohort, steps)
 

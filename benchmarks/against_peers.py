@@ -1,8 +1,9 @@
 """kafka-jax and a peer on the same model and data: that they agree, and the ratio of CPU times.
 
 python benchmarks/against_peers.py [tmb jags statsmodels scipy particles]
-    [--cohorts FOLDER --particles-python PYTHON]
+    [--rounds N] [--cohorts FOLDER --particles-python PYTHON]
 
+The two take turns for several rounds, since a machine's speed drifts.
 TMB and JAGS need R with the TMB and rjags packages. `particles` needs the tables of Shevchenko
 (2023), and a Python that has that library.
 """
@@ -12,10 +13,10 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -44,6 +45,18 @@ MEYER_MILLAR = HERE.parent / "models" / "albacore-meyer-millar.toml"
 BATCH = 1000
 
 
+class Timing(NamedTuple):
+    """In CPU seconds."""
+
+    work: str
+    ours: float
+    theirs: float
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+
 def cpu_seconds(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     """The mean of warm runs, and the result. They are timed together, because the clock counts
     another thread's time late, and so can miss much of one short run."""
@@ -60,9 +73,13 @@ def last_line(*command: object) -> list[float]:
     return [float(word) for word in run.stdout.strip().splitlines()[-1].split()]
 
 
-def show(work: str, ours: float, theirs: float) -> None:
+def show(timings: list[Timing]) -> None:
+    """The middle round by its ratio, and the range of the ratios."""
+    by_ratio = sorted(timings, key=lambda one: one.ratio)
+    work, ours, theirs = middle = by_ratio[(len(timings) - 1) // 2]
     print(
-        f"{work:52} {1e3 * ours:9.4g} ms against {1e3 * theirs:9.4g} ms: {theirs / ours:6.1f}x",
+        f"{work:52} {1e3 * ours:9.4g} ms against {1e3 * theirs:9.4g} ms: {middle.ratio:6.1f}x "
+        f"({by_ratio[0].ratio:.1f} to {by_ratio[-1].ratio:.1f})",
         flush=True,
     )
 
@@ -74,7 +91,7 @@ def _modes(template: Template, search: Search, catch: jax.Array, indices: jax.Ar
     )
 
 
-def tmb(scratch: Path, _: argparse.Namespace) -> None:
+def tmb(scratch: Path, _: argparse.Namespace) -> Iterator[Timing]:
     shutil.copy(HERE / "peers" / "schaefer.cpp", scratch)
     *theirs, mode_seconds, whole_seconds = last_line(
         "Rscript", HERE / "peers" / "tmb.R", ALBACORE, scratch
@@ -92,14 +109,14 @@ def tmb(scratch: Path, _: argparse.Namespace) -> None:
     search, template = Search(root, 0 * target.space.start, 2000), template_of(problem)
     seconds, points = cpu_seconds(lambda: _modes(template, search, *data))
     np.testing.assert_allclose(np.exp(points[0, :2]), theirs, rtol=0.01)
-    show("Schaefer mode in a batch, against TMB", seconds / BATCH, mode_seconds)
+    yield Timing("Schaefer mode in a batch, against TMB", seconds / BATCH, mode_seconds)
 
     seconds, fit = cpu_seconds(lambda: kj.fit(stock, model), 51)
     np.testing.assert_allclose(fit.parameters["estimate"][:2], theirs, rtol=0.01)
-    show("One kj.fit, against TMB with sdreport", seconds, whole_seconds)
+    yield Timing("One kj.fit, against TMB with sdreport", seconds, whole_seconds)
 
 
-def jags(scratch: Path, _: argparse.Namespace) -> None:
+def jags(scratch: Path, _: argparse.Namespace) -> Iterator[Timing]:
     (their_seconds,) = last_line(
         "Rscript", HERE / "peers" / "jags.R", ALBACORE, scratch / "draws.csv"
     )
@@ -111,14 +128,14 @@ def jags(scratch: Path, _: argparse.Namespace) -> None:
         *(np.median(draws, axis=(0, 1)) for draws in (ours, theirs)), rtol=0.04
     )
     effective = [bayes.bulk_ess(draws).min() for draws in (ours, theirs)]
-    show(
+    yield Timing(
         "An effective draw of K and r, against JAGS",
         seconds / effective[0],
         their_seconds / effective[1],
     )
 
 
-def statsmodels(_: Path, __: argparse.Namespace) -> None:
+def statsmodels(_: Path, __: argparse.Namespace) -> Iterator[Timing]:
     """One series of 50 years and 3 sources, under each of a batch of parameters."""
     rng, years = np.random.default_rng(0), 50
     observed = rng.uniform(size=(years, 3)) > 0.2
@@ -157,7 +174,9 @@ def statsmodels(_: Path, __: argparse.Namespace) -> None:
     ours, found = cpu_seconds(partial(sequential(by_blocks), values, blocks), 101)
     their_seconds, expected = cpu_seconds(theirs)
     np.testing.assert_allclose(found, expected, rtol=1e-9)
-    show("Kalman likelihood in a batch, against statsmodels", ours / BATCH, their_seconds / BATCH)
+    yield Timing(
+        "Kalman likelihood in a batch, against statsmodels", ours / BATCH, their_seconds / BATCH
+    )
 
 
 def schaefer_in_numpy(working: np.ndarray, stock: kj.Stock) -> np.ndarray:
@@ -182,12 +201,12 @@ def schaefer_in_numpy(working: np.ndarray, stock: kj.Stock) -> np.ndarray:
     return deviance / 2
 
 
-def scipy(_: Path, __: argparse.Namespace) -> None:
+def scipy(_: Path, __: argparse.Namespace) -> Iterator[Timing]:
     """The same objective, box and first population. Each stops when it has gathered."""
     stock, settings = kj.read(ALBACORE), GaSettings()
     target = kj.Production().prepare(stock).target
     start, spread = target.space.start[:, None], target.space.spread[:, None]
-    ours, found = cpu_seconds(lambda: evolve(target, settings, 0, silent).last.scores.min(), 21)
+    ours, found = cpu_seconds(lambda: evolve(target, settings, 0, silent).last.scores.min(), 101)
     first = 2 * np.random.default_rng(0).normal(size=(64, len(start)))
 
     def theirs(objective: Callable[[np.ndarray], Any]) -> float:
@@ -205,10 +224,10 @@ def scipy(_: Path, __: argparse.Namespace) -> None:
     }.items():
         their_seconds, expected = cpu_seconds(partial(theirs, objective))
         np.testing.assert_allclose([found, expected], lowest, atol=0.01)
-        show(f"GA, against SciPy's {name}", ours, their_seconds)
+        yield Timing(f"GA, against SciPy's {name}", ours, their_seconds)
 
 
-def particles(scratch: Path, given: argparse.Namespace) -> None:
+def particles(scratch: Path, given: argparse.Namespace) -> Iterator[Timing]:
     if not (given.cohorts and given.particles_python):
         print("particles is skipped: it needs --cohorts and --particles-python.")
         return
@@ -231,7 +250,7 @@ def particles(scratch: Path, given: argparse.Namespace) -> None:
     )
     gaps = np.abs(found.smoothed.median - np.load(scratch / "medians.npy"))[cohorts.steps.moves]
     assert np.median(gaps) < 0.005, np.median(gaps)
-    show("Filter and smoother, against particles", ours, theirs)
+    yield Timing("Filter and smoother, against particles", ours, theirs)
 
 
 def main() -> None:
@@ -240,10 +259,13 @@ def main() -> None:
     parser.add_argument("peers", nargs="*", default=list(peers))
     parser.add_argument("--cohorts", type=Path)
     parser.add_argument("--particles-python")
+    parser.add_argument("--rounds", type=int, default=5)
     given = parser.parse_args()
     for name in given.peers:
         with computing(), tempfile.TemporaryDirectory() as scratch:
-            peers[name](Path(scratch), given)
+            rounds = [list(peers[name](Path(scratch), given)) for _ in range(given.rounds)]
+        for timings in zip(*rounds, strict=True):
+            show(list(timings))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 
 from kafka_jax import program_cache
 from kafka_jax.cli.devices import compare_devices
-from kafka_jax.compiling import sequential
+from kafka_jax.compiling import sequential, vectorised
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -62,19 +62,18 @@ def test_the_cache_is_bounded(cache, monkeypatch):
     assert len(list(cache.iterdir())) == 1
 
 
+@pytest.mark.parametrize("style", [sequential, vectorised])
 @pytest.mark.parametrize("plain", ["", "1"])
 @pytest.mark.parametrize(
     "operation", [jnp.cumsum, jnp.sort, lambda x: jnp.linalg.inv(jnp.diag(x[:9]))]
 )
-def test_unused_empty_and_large_arguments_compile(operation, plain, monkeypatch):
+def test_unused_empty_and_large_arguments_compile(operation, plain, style, monkeypatch):
     """Each of these has made XLA abort, or refuse, when marked as one function."""
     monkeypatch.setenv("KAFKA_JAX_PLAIN", plain)
     monkeypatch.setenv("KAFKA_JAX_CACHE", "off")
     values = np.random.default_rng(0).uniform(size=100_000)
     key = np.array([2**32 - 1, 7], dtype=np.uint32)
-    found, same_key = sequential(lambda _, __, x, k: (operation(x), k))(
-        np.zeros(0), 1.0, values, key
-    )
+    found, same_key = style(lambda _, __, x, k: (operation(x), k))(np.zeros(0), 1.0, values, key)
     np.testing.assert_allclose(found, operation(values))
     assert (same_key.dtype, same_key.tolist()) == (key.dtype, key.tolist())
 

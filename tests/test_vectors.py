@@ -5,6 +5,7 @@ from scipy import stats
 
 from kafka_jax.filters import vectors
 from kafka_jax.filters.draws import cut, normal_deck, shuffled, strata_for
+from kafka_jax.filters.logarithm import log
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -61,3 +62,20 @@ def test_cuts_of_the_deck_are_like_normal_samples():
     assert np.std(deck) == pytest.approx(1, abs=1e-3)
     assert 0.6 < np.sqrt(1000) * hands.mean(axis=1).std() < 1.3
     assert np.sqrt(1000) * stats.pearsonr(hands[::2], hands[1::2], axis=1).statistic.std() < 1.25
+
+
+@pytest.mark.parametrize("way", [log, jax.vmap(log), lambda x: jax.lax.map(log, x)])
+def test_the_logarithm_is_numpys_to_rounding(way):
+    rng = np.random.default_rng(0)
+    edges = [1, np.sqrt(0.5), np.sqrt(2), 0, -0.0, -2, np.inf, -np.inf, np.nan, 2.3e-308, 1.7e308]
+    values = np.concatenate([np.exp(rng.normal(0, sd, 2000)) for sd in (1e-9, 1, 150)] + [edges])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(jax.jit(way)(values), np.log(values), rtol=5e-16)
+
+
+def test_the_logarithm_of_a_batch_calls_no_library_and_has_its_derivatives():
+    values = np.linspace(0.1, 9, 200)
+    assert "stablehlo.log" in jax.jit(log).lower(values[0]).as_text()
+    assert "stablehlo.log" not in jax.jit(jax.vmap(log)).lower(values).as_text()
+    np.testing.assert_allclose(jax.vmap(jax.grad(log))(values), 1 / values)
+    np.testing.assert_allclose(jax.vmap(jax.hessian(log))(values), -(values**-2))

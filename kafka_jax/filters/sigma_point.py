@@ -9,12 +9,15 @@ States are short, so the algebra is written out and no library call is made insi
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
+
+from kafka_jax.filters.logarithm import log
 
 Function = Callable[[Array, Any], Array]
 
@@ -64,7 +67,9 @@ def _transform(state: Moments, function: Function, inputs: Any) -> tuple[Moments
     size = len(state.mean)
     scale = max(size, 3)
     away = np.sqrt(scale) * _root_columns(state.covariance)
-    offsets = jnp.concatenate([away, -away, jnp.zeros((int(size < 3), size))])
+    # A sum, since joining arrays would put a branch into every loop that uses the points.
+    signs = np.concatenate([np.eye(size), -np.eye(size), np.zeros((int(size < 3), size))])
+    offsets = reduce(jnp.add, map(_outer, signs.T, away))
     weights = np.append(np.full(2 * size, 0.5 / scale), 1 - size / scale)[: len(offsets), None]
     images = jax.vmap(function, (0, None))(state.mean + offsets, inputs)
     mean = jnp.sum(weights * images, axis=0)
@@ -117,7 +122,7 @@ def sigma_point_filter(
         observed.astype(values.dtype),
     )
     *moments, innovations, variances = jax.lax.scan(year, system.initial, rows)[1]
-    deviance = observed * (jnp.log(2 * jnp.pi * variances) + innovations**2 / variances)
+    deviance = observed * (log(2 * jnp.pi * variances) + innovations**2 / variances)
     return SigmaFiltered._make([*moments, -deviance.sum(axis=1) / 2])
 
 

@@ -22,7 +22,7 @@ from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import sequential
+from kafka_jax.compiling import vectorised
 from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
@@ -97,7 +97,7 @@ def _has_gathered(scores: Array, tolerance: float) -> Array:
     return 2 * jnp.sum(scores - scores.min() < tolerance) > len(scores)
 
 
-@partial(sequential, static=["tournament"])
+@partial(vectorised, static=["tournament"])
 def _evolve(
     target: Target, generation: Generation, rates: Rates, until: Array, tournament: int
 ) -> tuple[Generation, Array]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from kafka_jax.errors import InputError
+from kafka_jax.filters.logarithm import log
 from kafka_jax.problem.parameters import Parameter
 from kafka_jax.problem.priors import Prior, as_prior, fixed, lognormal
 from kafka_jax.problem.space import Params
@@ -111,7 +112,7 @@ class _PellaTomlinson(Curve):
         depletion = biomass / params["K"]
         if self._shape == 1:
             return params["r"] * biomass * (1 - depletion)
-        log_depletion = jnp.log(depletion)
+        log_depletion = log(depletion)
         exponent = params.get("p", jnp.zeros(())) * log_depletion
         return -params["r"] * biomass * log_depletion * _over_x(jnp.expm1, exponent, 1 / 2, 1 / 6)
 

@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Observations, Pooled, pool_sources
+from kafka_jax.filters.logarithm import log
 from kafka_jax.filters.particle import particle_filter
 from kafka_jax.filters.sigma_point import (
     Moments,
@@ -82,7 +83,7 @@ class ProductionEquations(Equations[ProductionData]):
         return still_positive(state) if self.additive else jnp.exp(state)
 
     def state(self, depletion: Array) -> Array:
-        return depletion if self.additive else jnp.log(depletion)
+        return depletion if self.additive else log(depletion)
 
     def step(self, state: Array, catch: Float[Array, " 2"], params: Params) -> Array:
         """The next state before noise, from this year's catch and last year's."""

@@ -1,0 +1,51 @@
+"""A logarithm for whole populations.
+
+On a CPU, XLA calls the C library for each float64 logarithm, and so cannot use vector
+instructions in any loop that holds one. On many numbers, a series is quicker and as exact.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+_MANY = 128
+_MANTISSA_BITS = 52
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SERIES = [2 / (2 * term + 1) for term in range(10)]
+
+
+def _by_series(x: Array) -> Array:
+    """x is m · 2^e with m within √2 of 1, and log m is 2 · artanh((m − 1) / (m + 1))."""
+    bits = x.view(jnp.int64)
+    exponent = (bits - _ROOT_HALF) >> _MANTISSA_BITS
+    mantissa = (bits - (exponent << _MANTISSA_BITS)).view(jnp.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, series = ratio * ratio, jnp.asarray(_SERIES[-1])
+    for coefficient in reversed(_SERIES[:-1]):
+        series = series * square + coefficient
+    found = exponent.astype(jnp.int32) * math.log(2) + ratio * series
+    beyond = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), found, beyond)
+
+
+@jax.custom_batching.custom_vmap
+def _by_size(x: Array) -> Array:
+    return _by_series(x) if x.dtype == jnp.float64 and x.size >= _MANY else jnp.log(x)
+
+
+@_by_size.def_vmap
+def _chosen_anew(_: int, is_batched: list[bool], x: Array) -> tuple[Array, bool]:
+    """Under `vmap`, the size that counts is the whole batch's."""
+    return _by_size(x), is_batched[0]
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    result: Array = _by_size(jnp.asarray(x))
+    return result
+
+
+log.defjvps(lambda change, _, x: change / x)

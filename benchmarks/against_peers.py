@@ -27,7 +27,7 @@ from scipy.optimize import differential_evolution
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import kafka_jax as kj
-from kafka_jax.compiling import sequential
+from kafka_jax.compiling import sequential, vectorised
 from kafka_jax.filters.kalman import Dynamics, Observations, kalman_filter
 from kafka_jax.inference import bayes
 from kafka_jax.inference.batch import Search, search_from
@@ -171,7 +171,7 @@ def statsmodels(_: Path, __: argparse.Namespace) -> Iterator[Timing]:
         .reshape(-1, 200, 8)
         .transpose(0, 2, 1)
     )
-    ours, found = cpu_seconds(partial(sequential(by_blocks), values, blocks), 101)
+    ours, found = cpu_seconds(partial(vectorised(by_blocks), values, blocks), 101)
     their_seconds, expected = cpu_seconds(theirs)
     np.testing.assert_allclose(found, expected, rtol=1e-9)
     yield Timing(

@@ -6,6 +6,7 @@ import sys
 import jax
 import pandas as pd
 import pytest
+from support import ROOT
 
 import kafka_jax as kj
 
@@ -107,6 +108,24 @@ def test_check_imports_no_jax(simulated):
     run = subprocess.run([sys.executable, "-c", script, "check", simulated], capture_output=True)
     assert run.returncode == 0
     assert run.stdout.split()[-1] == b"False"
+
+
+def test_a_fit_by_map_leaves_out_the_slowest_imports(tmp_path):
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "from kafka_jax.cli import main; main()"
+    )
+    arguments = [
+        "fit",
+        ROOT / "kafka_jax/examples/albacore.csv",
+        "--model",
+        "schaefer",
+        "--out",
+        tmp_path,
+    ]
+    run = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+    assert run.returncode == 0
+    assert {"matplotlib", "numpyro", "scipy.stats"} & set(run.stdout.split()) == {"matplotlib"}
 
 
 @pytest.mark.usefixtures("simulated")

@@ -1,12 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.sandbox.stats.runs import runstest_1samp
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from support import albacore, changed, parameter, series
 
 import kafka_jax as kj
-from kafka_jax.diagnostics.residuals import ljung_box, runs_test
+from kafka_jax.diagnostics.normality import shapiro_wilk
+from kafka_jax.diagnostics.posterior import _smoothed
+from kafka_jax.diagnostics.residuals import ljung_box, runs_test, t_test
 from kafka_jax.diagnostics.retrospective import mase, mohns_rho
 
 
@@ -159,3 +162,14 @@ def test_an_index_wholly_before_the_catch_does_no_harm():
     indices = pd.concat([stock.indices, pd.DataFrame({"old": [1.0, 2.0]}, [1960, 1961])])
     fit = kj.fit(kj.Stock(catch=stock.catch, indices=indices), "schaefer").diagnose()
     assert fit.tables["mase"]["index"].tolist() == ["index"]
+
+
+@pytest.mark.parametrize("count", [6, 7, 11, 12, 23, 60, 500])
+def test_the_tests_of_bias_and_normality_and_the_density_are_scipys(count):
+    rng = np.random.default_rng(count)
+    outlier = np.append(np.zeros(count - 1), 1.0)
+    for values in (*rng.normal(0.2, 1, (20, count)), *rng.lognormal(size=(20, count)), outlier):
+        assert shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4)
+        assert t_test(values) == pytest.approx(stats.ttest_1samp(values, 0).pvalue)
+    grid = np.linspace(-1, 2, 9)
+    np.testing.assert_allclose(_smoothed(values, grid[:, None]), stats.gaussian_kde(values)(grid))

@@ -215,3 +215,9 @@ def test_a_particle_filter_confirms_the_sigma_point_likelihood():
     table = kj.fit(albacore(), "deriso-schnute").check_likelihood()
     assert table["particle_se"][0] < 0.03
     assert table["particle"][0] == pytest.approx(table["sigma_point"][0], abs=0.1)
+
+
+def test_editing_one_fits_table_leaves_the_next_fit_alone():
+    states = kj.fit(albacore(), "schaefer").states
+    states.loc[0, "model"] = "edited"
+    assert set(kj.fit(albacore(), "schaefer").states["model"]) == {"schaefer"}

@@ -1,5 +1,7 @@
 """The kafka-jax command. Each command imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -222,6 +224,10 @@ def devices() -> None:
 
 
 def main() -> None:
+    # The libraries make a million lasting objects. Sweeping them over and over as they load, and
+    # once more at the end, would take a quarter of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Russian name must not stop the run on a console that cannot show it.
         if reconfigure := getattr(stream, "reconfigure", None):

@@ -3,7 +3,6 @@
 import jax
 import numpy as np
 import pandas as pd
-from scipy.stats import gaussian_kde
 
 from kafka_jax.compiling import compiled
 from kafka_jax.diagnostics.checks import Findings, judged
@@ -69,6 +68,13 @@ def posterior_checks(refitter: Refitter) -> Findings:
     return Findings(tables, [check])
 
 
+def _smoothed(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """A Gaussian kernel density with Scott's bandwidth, at a column of points."""
+    bandwidth = draws.std(ddof=1) * len(draws) ** -0.2
+    heights = np.exp(-0.5 * ((grid - draws) / bandwidth) ** 2)
+    return np.asarray(heights.mean(axis=1) / (bandwidth * np.sqrt(2 * np.pi)))
+
+
 def _prior_and_posterior(member: Member) -> pd.DataFrame:
     """Densities on the working scale. A flat prior has none."""
     space, draws, frames = member.problem.target.space, member.draws(2000, 0), []
@@ -84,7 +90,7 @@ def _prior_and_posterior(member: Member) -> pd.DataFrame:
             "prior": np.nan
             if entry.density == "flat"
             else np.exp(np.asarray(_log_prior(alone, grid))),
-            "posterior": gaussian_kde(own)(grid[:, 0]),
+            "posterior": _smoothed(own, grid),
         }
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc, ndtr, stdtr
 
 from kafka_jax.diagnostics.checks import Check, Findings, judged
+from kafka_jax.diagnostics.normality import shapiro_wilk
 from kafka_jax.remarks import listing
 from kafka_jax.results.assessment import Assessment, rows_of
 
@@ -22,6 +23,13 @@ _TESTS = {
 }
 
 
+def t_test(residuals: np.ndarray) -> float:
+    """The two-sided p-value for a mean of zero."""
+    count = len(residuals)
+    statistic = residuals.mean() / residuals.std(ddof=1) * np.sqrt(count)
+    return float(2 * stdtr(count - 1, -abs(statistic)))
+
+
 def ljung_box(residuals: np.ndarray, years: np.ndarray) -> float:
     """The p-value over lags of one to four years. Lags are in years, so gaps do no harm."""
     centred = np.zeros(years[-1] - years[0] + 1)
@@ -31,7 +39,7 @@ def ljung_box(residuals: np.ndarray, years: np.ndarray) -> float:
         if pairs := np.isin(years + lag, years).sum():
             correlation = centred[lag:] @ centred[:-lag] / (centred @ centred)
             terms.append(count * (count + 2) * correlation**2 / pairs)
-    return float(stats.chi2.sf(sum(terms), len(terms))) if terms else np.nan
+    return float(chdtrc(len(terms), sum(terms))) if terms else np.nan
 
 
 def runs_test(residuals: np.ndarray) -> float:
@@ -42,7 +50,7 @@ def runs_test(residuals: np.ndarray) -> float:
         return 0.5 ** (count - 1)
     runs = 1 + np.sum(above[1:] != above[:-1])
     variance = mixed * (mixed - count) / (count**2 * (count - 1))
-    return float(stats.norm.cdf((runs - 1 - mixed / count) / np.sqrt(variance)))
+    return float(ndtr((runs - 1 - mixed / count) / np.sqrt(variance)))
 
 
 def residual_tests(assessment: Assessment) -> Findings:
@@ -54,9 +62,9 @@ def residual_tests(assessment: Assessment) -> Findings:
         row = {"source": source, "count": len(residuals), **dict.fromkeys(_TESTS, np.nan)}
         if len(residuals) >= FEWEST and np.ptp(residuals) > 1e-8:
             row |= {
-                "bias": stats.ttest_1samp(residuals, 0).pvalue,
+                "bias": t_test(residuals),
                 "autocorrelation": ljung_box(residuals, own["year"].to_numpy()),
-                "normality": stats.shapiro(residuals).pvalue,
+                "normality": shapiro_wilk(residuals),
                 "runs": runs_test(residuals),
             }
         rows.append(row)

@@ -16,6 +16,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from kafka_jax.filters.logarithm import log
+
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
@@ -72,8 +74,8 @@ def _masked(observations: Observations) -> tuple[Array, Array, Array]:
 def _log_product(factors: Float[Array, "years factors"]) -> Float[Array, " years"]:
     """A log costs more than all the rest of the filter, so a few factors share one."""
     if factors.shape[1] <= 4:
-        return jnp.log(reduce(jnp.multiply, jnp.unstack(factors, axis=1)))
-    return jnp.sum(jnp.log(factors), axis=1)
+        return log(reduce(jnp.multiply, jnp.unstack(factors, axis=1)))
+    return jnp.sum(log(factors), axis=1)
 
 
 def kalman_filter(dynamics: Dynamics, observations: Observations) -> Filtered:

@@ -1,10 +1,12 @@
 """An engine's solution, under the names and years of its problem."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from kafka_jax.inference.solution import Interval, Solution
 from kafka_jax.problem.model import Columns, Problem, Tables
@@ -15,7 +17,9 @@ LAPLACE_DRAWS = 1000
 
 def _shown(problem: Problem, name: str, length: int) -> np.ndarray:
     """The positions in a series that are reported."""
-    return np.flatnonzero(np.isin(problem.years[:length], problem.reported_years[name]))
+    return np.flatnonzero(
+        (problem.years[:length, None] == problem.reported_years[name]).any(axis=1)
+    )
 
 
 def _series(problem: Problem, names: Iterable[str]) -> list[str]:
@@ -97,10 +101,20 @@ def label(problem: Problem, method: str, solution: Solution, own: Tables, seed: 
 
 def with_run(run: Run, tables: Mapping[str, Columns | pd.DataFrame]) -> Outcome:
     """Each table gets the run's model and method as its first columns."""
-    labels = {"model": run.model, "method": run.method}
-    return Outcome(
-        run, {name: pd.DataFrame(labels | dict(t.items())) for name, t in tables.items()}
-    )
+
+    def labelled(table: Columns | pd.DataFrame) -> pd.DataFrame:
+        columns = dict(table.items())
+        rows = next(len(cells) for cells in columns.values() if not np.isscalar(cells))
+        labels = {"model": _repeated(run.model, rows), "method": _repeated(run.method, rows)}
+        return pd.DataFrame(labels | columns)
+
+    return Outcome(run, {name: labelled(table) for name, table in tables.items()})
+
+
+@lru_cache(maxsize=256)
+def _repeated(text: str, rows: int) -> ExtensionArray:
+    """pandas is slow to make a column of text, and quick to copy one."""
+    return pd.Series(text, pd.RangeIndex(rows)).array
 
 
 def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dict[str, np.ndarray]]:

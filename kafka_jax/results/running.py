@@ -57,7 +57,7 @@ def assess(
     for outcome in outcomes:
         for name, table in outcome.tables.items():
             parts[name].append(table)
-    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    tables = {name: _stacked(frames) for name, frames in parts.items()}
     runs = tuple(outcome.run for outcome in outcomes)
     methods = list(dict.fromkeys(run.method for run in runs))
     if len(methods) > 1:
@@ -74,6 +74,12 @@ def assess(
         library_versions(),
         used,
     )
+
+
+def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1 and frames[0].index.identical(pd.RangeIndex(len(frames[0]))):
+        return frames[0]
+    return pd.concat(frames, ignore_index=True)
 
 
 def _run_single(job: Job, model: SingleModel) -> tuple[list[Outcome], Model]:

@@ -64,7 +64,9 @@ def model_toml(model: Model, run: RunSettings | None = None) -> str:
     for name, prior in settings["parameters"].items():
         key = tomli_w.dumps({name: 0}).removesuffix("0\n")
         if isinstance(prior, dict):
-            prior = "{ " + ", ".join(tomli_w.dumps(prior).splitlines()) + " }"
+            # Only a family's name and numbers, which Python and TOML write alike.
+            pairs = ", ".join(f"{part} = {value!r}" for part, value in prior.items())
+            prior = "{ " + pairs.replace("'", '"') + " }"
         text += f"{key}{prior}\n"
     return text
 

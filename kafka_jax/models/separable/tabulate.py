@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
 from kafka_jax.filters.additive.system import Errors
 from kafka_jax.filters.summaries import BINS, REACH_IN_MADS
@@ -73,6 +72,8 @@ def tables(
 
 def _densities(rows: pd.DataFrame, mass: np.ndarray) -> pd.DataFrame:
     """Each histogram, smoothed by a kernel of 1.5 bins. A cohort's known start has none."""
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and only this model needs it.
+
     spread = rows["mad"].to_numpy() > 0
     rows, mass = rows[spread], mass[spread]
     width = 2 * REACH_IN_MADS * rows["mad"].to_numpy()[:, None] / BINS

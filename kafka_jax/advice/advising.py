@@ -34,14 +34,8 @@ def summary(draws: np.ndarray) -> dict[str, np.ndarray]:
     return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
-def measure_of(problem: Problem) -> str:
-    """The quantity that limits and rules refer to."""
-    have = problem.reported_years
-    return "biomass" if "b_over_bmsy" in have else "ssb" if "ssb" in have else "abundance"
-
-
 def forecast_table(futures: Futures, records: Records, problem: Problem) -> pd.DataFrame:
-    series = {measure_of(problem): records["biomass"], "catch": records["catch"][:, :-1]}
+    series = {problem.measure: records["biomass"], "catch": records["catch"][:, :-1]}
     fishing = records["fishing"][:, :-1]
     if "bmsy" in futures.points:
         series["b_over_bmsy"] = records["biomass"] / futures.points["bmsy"][:, None]
@@ -104,7 +98,7 @@ def _past_catch(
     assessment: Assessment, problem: Problem, reported: np.ndarray
 ) -> tuple[pd.Series, str]:
     """Each year's catch on the advice's basis, and its unit."""
-    of_cohorts = "b_over_bmsy" not in problem.reported_years
+    of_cohorts = not problem.is_production
     weighed = of_cohorts and "catch_weight_reported" in problem.reported_years
     name = "catch_weight_reported" if weighed else "catch_reported"
     past = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"]
@@ -140,7 +134,7 @@ def advise(
         "rate_multiplier": settings.rate_multiplier,
         "rate": np.nan if settings.rule == "catch" else np.median(futures.rate),
         "percentile": settings.percentile or np.nan,
-        "measure": measure_of(problem),
+        "measure": problem.measure,
         "limit": np.median(futures.limit),
         "trigger": np.median(futures.trigger),
         "stock": np.median(records["biomass"][:, len(futures.interim)]),

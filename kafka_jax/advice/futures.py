@@ -27,7 +27,7 @@ def _outlook(
     """And how many years of interim catch lie before it."""
     problem, later, generator, parts = member.problem, 0, np.random.default_rng(seed), []
     build: Callable[..., Outlook] = cohort_outlook
-    if "b_over_bmsy" in problem.reported_years:
+    if problem.is_production:
         problem, later = after_interim(member, interim)
         build = partial(production_outlook, later=later)
     points = member.draws(count, seed)

@@ -84,7 +84,7 @@ def _of_the_fit(refitter: Refitter) -> list[Check]:
             "Use the likelihood, or give the loose parameters priors.",
         ),
     ]
-    if "b_over_bmsy" not in refitter.problem.reported_years:
+    if not refitter.problem.is_production:
         return checks
     shape = rows_of(assessment.parameters, main, parameter="bmsy_over_k")["estimate"].iloc[0]
     last = [

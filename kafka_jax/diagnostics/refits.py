@@ -72,7 +72,6 @@ class Refitter:
     @property
     def quantities(self) -> list[str]:
         """The stock's measure first, and the fishing's second."""
-        have = self.problem.reported_years
-        if "b_over_bmsy" in have:
+        if self.problem.is_production:
             return ["b_over_bmsy", "f_over_fmsy", "biomass"]
-        return ["ssb" if "ssb" in have else "abundance", "fbar", "recruitment"]
+        return [self.problem.measure, "fbar", "recruitment"]

@@ -137,3 +137,15 @@ class Problem:
     @property
     def last_data_year(self) -> int:
         return int(next(iter(self.reported_years.values()))[-1])
+
+    @property
+    def is_production(self) -> bool:
+        """Whether the stock is one biomass with its own Bmsy, and not a set of cohorts."""
+        return "b_over_bmsy" in self.reported_years
+
+    @property
+    def measure(self) -> str:
+        """The quantity that limits and rules refer to."""
+        if self.is_production:
+            return "biomass"
+        return "ssb" if "ssb" in self.reported_years else "abundance"

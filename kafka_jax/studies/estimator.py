@@ -140,7 +140,7 @@ class Estimator:
             *problem.reported_years,
             *(n for n in problem.target.space.names if n not in problem.withheld),
         ]
-        names += ["msy"] * ("b_over_bmsy" in names)
+        names += ["msy"] * problem.is_production
         known = {name: truth.get(_TRUTH_OF.get(name, name)) for name in names}
         return {
             name: values.reshape(len(values), -1)

@@ -40,7 +40,7 @@ def _by_particles(steps, errors, count, guided, by_pairs, runs):
 
     def one(keys):
         cloud = filter_particles(keys[0], normal_deck(keys[1], count), steps, errors, count, guided)
-        return cloud, smooth(cloud, steps, errors.noise, by_pairs)
+        return cloud, smooth(cloud, steps, errors.noise, by_pairs).weights
 
     return jax.lax.map(one, jax.random.split(jax.random.key(count), (runs, 2)))
 
@@ -50,7 +50,7 @@ def by_particles(steps, errors, count, guided=True, by_pairs=False, runs=12):
 
 
 def on_grid(steps, errors):
-    return jax.jit(solve_on_grid, static_argnums=4)(steps, errors, 4096, 0.002, 8192)
+    return jax.jit(solve_on_grid, static_argnums=4)(steps, errors, 4096, 0.002, 8192)[:2]
 
 
 def moments(points, weights):
@@ -78,6 +78,33 @@ def test_gaussian_errors_give_the_kalman_smoother():
     np.testing.assert_allclose(
         cloud.log_likelihood.mean(axis=0), filtered.log_likelihood, atol=0.01
     )
+
+
+@pytest.mark.parametrize("pattern", [[0, 0, 0, 1, 0, 0, 0, 0], [0, 0, 0, 0.3, 0.6, 0.9, 1.2, 1.5]])
+def test_the_grid_is_exact_or_says_that_it_is_not(pattern):
+    """One outlier, or a run of milder ones, beside the Kalman smoother."""
+    errors, ones, flags = Errors(density([0], 0.03), density([0], 0.05)), np.ones(TIMES - 1), []
+    dynamics = kalman.Dynamics(0.0, 1e-18, ones, 0 * ones, 0.03**2 * ones)
+    solve = jax.jit(solve_on_grid, static_argnums=4)
+    for size in (sizes := np.geomspace(0.1, 6, 25)):
+        steps = walk(size * np.array(pattern))
+        seen = kalman.Observations(
+            steps.values[:, None], ones[:1], 0.05**2 * ones[:1], steps.observed[:, None]
+        )
+        exact = kalman.kalman_smoother(dynamics, kalman.kalman_filter(dynamics, seen)).mean
+        cloud, smoothed, unresolved = solve(steps, errors, 2048, 0.002, 8192)
+        found = moments(cloud.points, smoothed)[0]
+        flags.append(unresolved.any())
+        assert flags[-1] or np.abs(found - exact).max() < 0.002
+        assert found.max() < exact.max() + 0.01
+    assert flags == sorted(flags)
+    assert 0.4 < sizes[flags.index(True)] < 1, "it takes some seven standard deviations"
+
+
+def test_a_plus_group_carries_any_state_without_overflow():
+    now = jax.tree.map(lambda column: column[-1], walk(np.zeros(TIMES), inflow=0.5))
+    carried = now.carry(np.array([-200, 0, 200], np.float32))
+    np.testing.assert_allclose(carried, [np.log(0.5), 0, 200 + np.log(0.5)], atol=1e-4)
 
 
 def lumpy(inflow=0.0):
@@ -108,16 +135,17 @@ def test_the_guided_proposal_finds_the_far_tail():
     assert effective_size(guided).mean() > 20 * effective_size(blind).mean()
 
 
-@pytest.mark.parametrize("reach", [0.0, 12.0])
-def test_the_fast_smoother_equals_the_papers_sums_over_pairs(reach):
-    """With a `reach`, a gap in the data leaves particles spread over a thousand bandwidths."""
+@pytest.mark.parametrize(("reach", "gap"), [(0, 0.01), (12, 0.01), (90, 0.01), (45, 0.03)])
+def test_the_fast_smoother_equals_the_papers_sums_over_pairs(reach, gap):
+    """With a `reach`, a gap in the data leaves particles spread over thousands of bandwidths.
+    At 45, the bins are as wide as they get before there are more of them."""
     steps, errors = lumpy()
     if reach:
         noise = density([*errors.noise.centres[0, :97], 2.5, reach], 0.03)
         steps = steps._replace(observed=np.arange(TIMES) % 3 != 2)
         errors = errors._replace(noise=noise)
     fast, by_pairs = (by_particles(steps, errors, 1000, True, pairs)[1] for pairs in (False, True))
-    assert np.abs(fast - by_pairs).sum(axis=-1).max() < 0.01
+    assert np.abs(fast - by_pairs).sum(axis=-1).max() < gap
 
 
 @pytest.mark.parametrize("guided", [False, True])

@@ -4,6 +4,7 @@ import pytest
 from support import MODELS, parameter
 
 import kafka_jax as kj
+from kafka_jax.models.separable.stage_two import estimate
 
 YEARS, AGES = np.arange(2001, 2011), np.arange(1, 7)
 
@@ -68,6 +69,43 @@ def test_missing_and_zero_cells_with_densities_by_age():
     assert fit.figure("cohort", cohort=8).axes[1].get_title("left") == "Log abundance"
 
 
+def test_a_catch_beyond_the_errors_is_warned_of_by_both_filters():
+    numbers, catch = separable_stock(noise=0.05)
+    numbers.loc[2006, 4] = np.nan
+    assert not any(
+        "cohorts" in warning for warning in fitted(numbers, catch, filter="grid").warnings
+    )
+    catch.loc[2006, 4] *= 10
+    for kind, words in {"grid": "catch of cohorts 8 is further", "particles": "collapses"}.items():
+        assert any(words in warning for warning in fitted(numbers, catch, filter=kind).warnings)
+
+
+def test_widely_spread_particles_are_smoothed_as_on_the_grid_or_warned_of():
+    numbers, catch = separable_stock(noise=0.002)
+    numbers.loc[2008, 4] *= 100
+    catch.loc[2003:2005] = np.nan
+    fits = [fitted(numbers, catch, **one) for one in ({"particles": 20_000}, {"filter": "grid"})]
+    rows = [
+        fit.tables["cohorts"].query("kind == 'smoothed' and year < 2008 and mad > 0")
+        for fit in fits
+    ]
+    np.testing.assert_allclose(rows[0]["mad"], rows[1]["mad"], rtol=0.15)
+    assert not any("blurred" in warning for warning in fits[0].warnings)
+    assert any("blurred" in warning for warning in fitted(numbers, catch).warnings)
+
+
+def test_an_estimate_that_is_not_finite_is_a_failure(monkeypatch):
+    def spoiled(*arguments):
+        found = estimate(*arguments)
+        found.smoothed.upper[7, 3] = np.nan
+        return found
+
+    monkeypatch.setattr("kafka_jax.results.smoothing.estimate", spoiled)
+    fit = fitted(*separable_stock(noise=0.05))
+    assert not fit.converged
+    assert "no finite estimate for cohorts 8." in fit.warnings[0]
+
+
 def test_the_study_shows_sampling_error_falling(tmp_path):
     numbers, catch = separable_stock(noise=0.05)
     fit = kj.fit(
@@ -106,4 +144,5 @@ def test_the_papers_tables(shared_data):
     ranking = fit.tables["stage_one"]
     assert set(ranking["loss"]) == {"absolute", "squares", "maximum"}
     assert ranking["log_likelihood"].is_monotonic_decreasing
+    assert not any("blurred" in warning for warning in fit.warnings)
     assert any("acts as a plus group" in warning for warning in fit.warnings)

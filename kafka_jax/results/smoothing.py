@@ -104,7 +104,8 @@ def _outcome(job: Job, model: Particle, method: str, shown: tuple[int, ...]) -> 
         "working": {"point": optimum.point},
         "posterior": dict(zip(space.names, natural, strict=True)),
     }
-    return with_run(Run(model.name, method, optimum.failures, statistics, arrays), tables)
+    failures = [*optimum.failures, *tabulate.failures_of(cohorts, found)]
+    return with_run(Run(model.name, method, failures, statistics, arrays), tables)
 
 
 def _repeated(cohorts: Cohorts, errors: Errors, model: Particle, seed: int) -> list[Estimates]:

@@ -2,11 +2,15 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from kafka_jax.filters.additive.bins import Bins, over, transfer
 from kafka_jax.filters.additive.system import Errors, Steps
 from kafka_jax.filters.particle import Cloud
+
+# As shares of a density's peak. The FFT's rounding is a little below the first.
+_ROUNDING, _FAINT = 1e-14, 1e-11
+_TOLERATED = 1e-3
 
 
 def _convolve(values: Array, spectrum: Array) -> Array:
@@ -16,10 +20,12 @@ def _convolve(values: Array, spectrum: Array) -> Array:
 
 def solve_on_grid(
     steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
-) -> tuple[Cloud, Array]:
+) -> tuple[Cloud, Array, Bool[Array, " times"]]:
     """The exact filter, and the smoother's weights, on a grid with `below_zero` negative cells.
 
-    Mass that leaves the grid is kept in its end cells, so that quantiles stay right.
+    Mass that leaves the grid is kept in its end cells, so that quantiles stay right. Tails that
+    are lost in rounding count as zero. The last result marks the times at which that matters,
+    because the observations point so far out.
     """
     spacing = jnp.asarray(spacing, float)
     grid = spacing * (jnp.arange(cells) - below_zero)
@@ -36,14 +42,17 @@ def solve_on_grid(
         arrived = _convolve(mass, spectrum)
         under = mass @ errors.noise.below(now.noise_group, grid[0] - spacing / 2 - grid)
         above = mass @ (1 - errors.noise.below(now.noise_group, grid[-1] + spacing / 2 - grid))
-        return arrived.at[0].add(under).at[-1].add(above)
+        arrived = arrived.at[0].add(under).at[-1].add(above)
+        return jnp.where(arrived > _ROUNDING * arrived.max(), arrived, 0)
 
-    def forward(mass: Array, now: Steps) -> tuple[Array, tuple[Array, Array, Array]]:
+    def forward(mass: Array, now: Steps) -> tuple[Array, tuple[Array, ...]]:
         predicted = jax.lax.cond(now.moves, lambda: predict(mass, now), lambda: mass)
-        joint = jnp.log(predicted) + errors.log_fit(grid, now)
+        log_fit = errors.log_fit(grid, now)
+        joint = jnp.log(predicted) + log_fit
         log_likelihood = jax.nn.logsumexp(joint)
         filtered = jnp.exp(joint - log_likelihood)
-        return filtered, (predicted, filtered, log_likelihood)
+        most_lost = _ROUNDING * predicted.max() * jnp.exp(log_fit - log_likelihood).sum()
+        return filtered, (predicted, filtered, log_likelihood, most_lost)
 
     def backward(smoothed: Array, time: tuple[Array, Array, Steps]) -> tuple[Array, Array]:
         filtered, predicted, following = time
@@ -57,8 +66,10 @@ def solve_on_grid(
         return smoothed, smoothed
 
     start = jnp.zeros(cells).at[below_zero].set(1.0)
-    predicted, filtered, log_likelihood = jax.lax.scan(forward, start, steps)[1]
+    predicted, filtered, log_likelihood, most_lost = jax.lax.scan(forward, start, steps)[1]
     times = (filtered[:-1], predicted[1:], jax.tree.map(lambda column: column[1:], steps))
     earlier = jax.lax.scan(backward, filtered[-1], times, reverse=True)[1]
     cloud = Cloud(jnp.broadcast_to(grid, filtered.shape), filtered, log_likelihood)
-    return cloud, jnp.concatenate([earlier, filtered[-1:]])
+    smoothed = jnp.concatenate([earlier, filtered[-1:]])
+    far_out = jnp.sum(smoothed, 1, where=predicted < _FAINT * predicted.max(1, keepdims=True))
+    return cloud, smoothed, steps.is_uncertain & (most_lost + far_out > _TOLERATED)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from kafka_jax.filters.additive.bins import NEGLIGIBLE, Bins, over, transfer
@@ -13,8 +14,10 @@ from kafka_jax.filters.kernel_density import Densities
 from kafka_jax.filters.particle import Cloud
 from kafka_jax.filters.vectors import convolve, largest, take
 
-_WIDE_IN_BANDWIDTHS = 384
-_MORE_WHEN_WIDE = 4
+# Particles that span this many bandwidths get the usual cells, and wider ones a multiple of them.
+_USUAL_SPAN = 384
+_MULTIPLES = (1, 4, 16)
+_COARSE_IN_BANDWIDTHS = 2
 
 
 class _Weighted(NamedTuple):
@@ -33,51 +36,73 @@ def cells_for(count: int) -> int:
     return 64 * max(4, round(0.4 * count ** (1 / 3)))
 
 
-def _by_pairs(here: _Weighted, there: _Weighted, noise: Densities, group: Array) -> Array:
+def _sharpened(chances: Array) -> Array:
+    """Less its ends, and less the variance that bins add: 1/6 of a cell's square for sharing the
+    points at each time, and 1/12 for averaging over a cell. A steep tail is only lowered."""
+    bend = chances[:-2] - 2 * chances[1:-1] + chances[2:]
+    return jnp.maximum(chances[1:-1] - 5 / 24 * bend, chances[1:-1] / 4)
+
+
+def _by_pairs(
+    here: _Weighted, there: _Weighted, noise: Densities, group: Array
+) -> tuple[Array, Array]:
     density = jnp.exp(noise.log_density(group, there.points[:, None] - here.points))
-    return here.weights * (over(there.weights, density @ here.weights) @ density)
+    return here.weights * (over(there.weights, density @ here.weights) @ density), jnp.zeros_like(
+        here.points[0]
+    )
 
 
-def _by_bins(here: _Weighted, there: _Weighted, noise: Densities, group: Array) -> Array:
+def _by_bins(
+    here: _Weighted, there: _Weighted, noise: Densities, group: Array
+) -> tuple[Array, Array]:
     (low, span), (later_low, later_span) = here.extent(), there.extent()
     span, bandwidth = jnp.maximum(span, later_span), noise.bandwidth[group]
     usual = cells_for(len(here.points))
 
-    def on(cells: int) -> Array:
+    def on(cells: int) -> tuple[Array, Array]:
         # Cells much finer than the kernels would add work and no accuracy.
         spacing = jnp.maximum(span / (cells - 1), bandwidth * (128 / usual))
         bins = Bins.of(here.points, low, spacing, cells)
         later = Bins.of(there.points, later_low, spacing, cells).gather(there.weights)
-        chances = transfer(noise, group, later_low - low, spacing, cells)
+        chances = _sharpened(transfer(noise, group, later_low - low, spacing, cells + 1))
         arriving = convolve(bins.gather(here.weights), chances)
-        return here.weights * bins.spread(convolve(over(later, arriving), chances[::-1]))
+        pull = bins.spread(convolve(over(later, arriving), chances[::-1]))
+        return here.weights * pull, spacing * (spacing > _COARSE_IN_BANDWIDTHS * bandwidth)
 
-    is_wide = span > _WIDE_IN_BANDWIDTHS * bandwidth
-    product: Array = jax.lax.cond(is_wide, partial(on, _MORE_WHEN_WIDE * usual), partial(on, usual))
-    return product
+    tier = jnp.sum(span / bandwidth > _USUAL_SPAN * np.array(_MULTIPLES[:-1]))
+    found: tuple[Array, Array]
+    found = jax.lax.switch(tier, [partial(on, multiple * usual) for multiple in _MULTIPLES])
+    return found
 
 
-def smooth(cloud: Cloud, steps: Steps, noise: Densities, by_pairs: bool) -> Array:
+class Smoothed(NamedTuple):
+    """`blur` is the bins' width at times when they were too wide for the kernels, or else zero."""
+
+    weights: Array
+    blur: Array
+
+
+def smooth(cloud: Cloud, steps: Steps, noise: Densities, by_pairs: bool) -> Smoothed:
     """Its two sums over pairs are convolved on bins that span the points. `by_pairs` takes them
     as the paper has them, at a cost of N² densities a step."""
     pull = _by_pairs if by_pairs else _by_bins
-
     is_revised, last = steps.is_revised, len(steps.moves) - 1
 
-    def step(done: Array, smoothed: Array) -> Array:
+    def step(done: Array, so_far: Smoothed) -> Smoothed:
         time = last - 1 - done
         following = jax.tree.map(lambda column: take(column, time + 1), steps)
 
-        def reweigh(smoothed: Array) -> Array:
-            here = _Weighted(following.carry(take(cloud.points, time)), take(smoothed, time))
-            there = _Weighted(take(cloud.points, time + 1), take(smoothed, time + 1))
-            product = pull(here, there, noise, following.noise_group)
-            return smoothed.at[time].set(product * (1 / product.sum()))
+        def reweigh(weights: Array, blurs: Array) -> Smoothed:
+            here = _Weighted(following.carry(take(cloud.points, time)), take(weights, time))
+            there = _Weighted(take(cloud.points, time + 1), take(weights, time + 1))
+            product, blur = pull(here, there, noise, following.noise_group)
+            revised = product * (1 / product.sum())
+            return Smoothed(weights.at[time].set(revised), blurs.at[time].set(blur))
 
-        result: Array = jax.lax.cond(
-            following.moves & is_revised[time], reweigh, lambda smoothed: smoothed, smoothed
-        )
+        result: Smoothed
+        result = jax.lax.cond(following.moves & is_revised[time], reweigh, Smoothed, *so_far)
         return result
 
-    weights: Array = jax.lax.fori_loop(0, last, step, cloud.weights)
-    return weights
+    first = Smoothed(cloud.weights, jnp.zeros_like(cloud.log_likelihood))
+    smoothed: Smoothed = jax.lax.fori_loop(0, last, step, first)
+    return smoothed

@@ -38,7 +38,7 @@ class Steps(NamedTuple):
         carried: Array = jax.lax.cond(
             (share == 1) & (inflow == 0),
             lambda: states,
-            lambda: jnp.log(share * jnp.exp(states) + inflow),
+            lambda: jnp.logaddexp(jnp.log(share) + states, jnp.log(inflow)),
         )
         return carried
 

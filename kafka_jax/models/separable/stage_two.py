@@ -52,7 +52,8 @@ class Cohorts(NamedTuple):
 
 class Estimates(NamedTuple):
     """Summaries are of the deviation from stage one. The sizes are effective sample sizes.
-    `mass` is the smoothed histogram, which ahead of the data is the predicted one."""
+    `mass` is the smoothed histogram, which ahead of the data is the predicted one.
+    `unresolved` cells were beyond the reach of the grid, or finer than the smoother's bins."""
 
     filtered: Summary
     smoothed: Summary
@@ -60,6 +61,7 @@ class Estimates(NamedTuple):
     smoothed_size: AnyArray
     mass: AnyArray
     log_likelihood: AnyArray
+    unresolved: AnyArray
 
 
 def follow_cohorts(one: StageOne, fitted: Mapping[str, np.ndarray], by_age: bool) -> Cohorts:
@@ -145,7 +147,11 @@ def _of_grid(cells: Array, weights: Array, revised: Array, _: Array) -> _Summari
 
 
 def _estimates(
-    cloud: Cloud, smoothed: Array, steps: Steps, uncertain: Callable[..., _Summaries]
+    cloud: Cloud,
+    smoothed: Array,
+    unresolved: Array,
+    steps: Steps,
+    uncertain: Callable[..., _Summaries],
 ) -> Estimates:
     def known(points: Array, *_: Array) -> _Summaries:
         zeros = jnp.zeros(BINS, points.dtype)
@@ -156,7 +162,7 @@ def _estimates(
         (steps.moves, cloud.points, cloud.weights, smoothed, steps.is_revised),
     )
     sizes = effective_size(cloud.weights), effective_size(smoothed)
-    return Estimates(filtered, final, *sizes, mass, cloud.log_likelihood)
+    return Estimates(filtered, final, *sizes, mass, cloud.log_likelihood, unresolved)
 
 
 @partial(vectorised, static=["count", "guided", "by_pairs"])
@@ -171,10 +177,12 @@ def _by_particles(
     def cohort(row: tuple[Array, Steps]) -> Estimates:
         key, own = row
         cloud = filter_particles(key, deck, own, errors, count, guided)
-        return _estimates(cloud, smooth(cloud, own, errors.noise, by_pairs), own, _of_particles)
+        smoothed, blur = smooth(cloud, own, errors.noise, by_pairs)
+        found = _estimates(cloud, smoothed, blur > 0, own, _of_particles)
+        found = jax.tree.map(lambda values: values.astype(float), found)
+        return found._replace(unresolved=blur > found.smoothed.mad)
 
-    found: Estimates = jax.lax.map(cohort, (keys[1:], steps))
-    return jax.tree.map(lambda values: values.astype(float), found)
+    return jax.lax.map(cohort, (keys[1:], steps))
 
 
 @partial(sequential, static=["cells"])

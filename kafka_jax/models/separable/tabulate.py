@@ -135,11 +135,22 @@ def parameters(one: StageOne, point: np.ndarray) -> pd.DataFrame:
 def remarks_on(
     one: StageOne, cohorts: Cohorts, errors: Errors, found: Estimates, model: Particle
 ) -> Remarks:
-    remarks = Remarks()
+    remarks, unresolved = Remarks(), spans(np.flatnonzero(found.unresolved.any(axis=1)) + 1)
     if model.filter == "grid":
         if grid_for(cohorts.steps, errors)[1] > errors.noise.bandwidth.min():
             remarks.warn("The grid is coarser than the narrowest kernel. Raise bandwidth.")
+        if unresolved:
+            remarks.warn(
+                f"The catch of cohorts {unresolved} is further from stage one than the error "
+                "densities allow, so their estimates and the likelihood are wrong. Check that "
+                "catch, and leave it empty if it is in doubt, or raise bandwidth."
+            )
     else:
+        if unresolved:
+            remarks.warn(
+                f"The particles of cohorts {unresolved} spread too widely for the smoother's bins, "
+                'so their smoothed estimates are blurred. Set filter = "grid", or raise bandwidth.'
+            )
         sizes = np.minimum(found.filtered_size, found.smoothed_size)
         if (collapsed := cohorts.kept & ~(sizes >= COLLAPSED_SIZE)).any():
             remarks.warn(
@@ -156,3 +167,14 @@ def remarks_on(
             "predictions. Consider plus_group = true."
         )
     return remarks
+
+
+def failures_of(cohorts: Cohorts, found: Estimates) -> list[str]:
+    broken = cohorts.kept & ~np.isfinite([*found.filtered, *found.smoothed]).all(axis=0)
+    if not broken.any():
+        return []
+    return [
+        "The filter gives no finite estimate for cohorts "
+        f"{spans(np.flatnonzero(broken.any(axis=1)) + 1)}. "
+        "Check their data, and set bandwidth nearer to 1."
+    ]

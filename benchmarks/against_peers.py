@@ -242,15 +242,18 @@ def particles(scratch: Path, given: argparse.Namespace) -> Iterator[Timing]:
         }
     np.savez(scratch / "problem.npz", **problem)
     peer = HERE / "peers" / "with_particles.py"
-    (theirs,) = last_line(
-        given.particles_python, peer, scratch / "problem.npz", scratch / "medians.npy"
-    )
-    ours, found = cpu_seconds(
-        lambda: estimate(cohorts.steps, errors, kj.Particle(proposal="blind"), 0), 101
-    )
+    command = [given.particles_python, peer, scratch / "problem.npz", scratch / "medians.npy"]
+    ours, turns = partial(estimate, cohorts.steps, errors, kj.Particle(proposal="blind"), 0), []
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as run:
+        assert run.stdin and run.stdout
+        for _ in range(10):
+            run.stdin.write(b"\n")
+            theirs = float(run.stdout.readline())
+            seconds, found = cpu_seconds(ours, 20)
+            turns.append((seconds, theirs))
     gaps = np.abs(found.smoothed.median - np.load(scratch / "medians.npy"))[cohorts.steps.moves]
     assert np.median(gaps) < 0.005, np.median(gaps)
-    yield Timing("Filter and smoother, against particles", ours, theirs)
+    yield Timing("Filter and smoother, against particles", *np.mean(turns, axis=0))
 
 
 def main() -> None:

@@ -1,7 +1,8 @@
 """Filter, smooth and predict every cohort with the `particles` library.
 
 It needs NumPy 1, so it runs in an environment of its own:
-python with_particles.py PROBLEM.npz MEDIANS.npy. Prints the CPU seconds.
+python with_particles.py PROBLEM.npz MEDIANS.npy. For each line that it reads, it
+runs once more and prints the CPU seconds.
 """
 
 import sys
@@ -12,7 +13,6 @@ import particles
 from particles import distributions, state_space_models
 
 COUNT = 1000
-REPEATS = 5
 PROBLEM = dict(np.load(sys.argv[1]))
 
 
@@ -72,7 +72,7 @@ def all_cohorts() -> np.ndarray:
 if __name__ == "__main__":
     np.random.seed(0)
     np.save(sys.argv[2], all_cohorts())
-    began = time.process_time()
-    for _ in range(REPEATS):
+    for _ in sys.stdin:
+        began = time.process_time()
         all_cohorts()
-    print((time.process_time() - began) / REPEATS)
+        print(time.process_time() - began, flush=True)

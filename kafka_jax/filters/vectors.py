@@ -77,18 +77,16 @@ def convolve(mass: Float[Array, " n"], kernel: Float[Array, " 2*n+1"]) -> Float[
     """The sums of mass[k] · kernel[n + i − k] over k. No mass is negative, and n is a multiple of
     `BLOCK`. Unlike an FFT, it passes over empty stretches and keeps small sums exact."""
     size = len(mass)
+    starts = jnp.arange(0, size, BLOCK, dtype=jnp.int32)
+    held = jnp.where(mass.reshape(-1, BLOCK).sum(axis=1) > 0, starts, size)
 
-    def add_block(number: Array, sums: Array) -> Array:
-        block = window(mass, number * BLOCK, BLOCK)
+    def add_block(so_far: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, sums = so_far
+        block = window(mass, start, BLOCK)
+        near = window(kernel, size + 1 - BLOCK - start, size + BLOCK - 1)
+        for offset in range(BLOCK):
+            sums += block[BLOCK - 1 - offset] * near[offset : offset + size]
+        return jnp.where(held > start, held, size).min(), sums
 
-        def added(sums: Array) -> Array:
-            near = window(kernel, size + 1 - (number + 1) * BLOCK, size + BLOCK - 1)
-            for offset in range(BLOCK):
-                sums += block[BLOCK - 1 - offset] * near[offset : offset + size]
-            return sums
-
-        result: Array = jax.lax.cond(block.sum() > 0, added, lambda sums: sums, sums)
-        return result
-
-    sums: Array = jax.lax.fori_loop(0, size // BLOCK, add_block, jnp.zeros_like(mass))
-    return sums
+    first = held.min(), jnp.zeros_like(mass)
+    return jax.lax.while_loop(lambda so_far: so_far[0] < size, add_block, first)[1]

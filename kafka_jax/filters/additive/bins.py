@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from kafka_jax.filters.kernel_density import Densities
 from kafka_jax.filters.vectors import clamp, largest, take, tally
 
-NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-12
 
 
 class Bins(NamedTuple):
@@ -47,5 +47,5 @@ def transfer(
 
 
 def over(mass: Array, arriving: Array) -> Array:
-    floor = NEGLIGIBLE * largest(arriving) + jnp.finfo(mass.dtype).tiny / NEGLIGIBLE
+    floor = _NEGLIGIBLE * largest(arriving) + jnp.finfo(mass.dtype).tiny / _NEGLIGIBLE
     return mass / jnp.maximum(arriving, floor)

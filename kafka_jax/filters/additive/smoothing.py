@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from kafka_jax.filters.additive.bins import NEGLIGIBLE, Bins, over, transfer
+from kafka_jax.filters.additive.bins import Bins, over, transfer
 from kafka_jax.filters.additive.system import Steps
 from kafka_jax.filters.kernel_density import Densities
 from kafka_jax.filters.particle import Cloud
@@ -18,6 +18,8 @@ from kafka_jax.filters.vectors import convolve, largest, take
 _USUAL_SPAN = 384
 _MULTIPLES = (1, 4, 16)
 _COARSE_IN_BANDWIDTHS = 2
+# Of the mean weight. A lighter point cannot come to matter: every later one has a heavier parent.
+_SLIGHT = 1e-8
 
 
 class _Weighted(NamedTuple):
@@ -26,7 +28,7 @@ class _Weighted(NamedTuple):
 
     def extent(self) -> tuple[Array, Array]:
         """The lowest point that matters, and the distance to the highest."""
-        matters = self.weights > NEGLIGIBLE / len(self.weights)
+        matters = self.weights > _SLIGHT / len(self.weights)
         lowest = -largest(jnp.where(matters, -self.points, -jnp.inf))
         return lowest, largest(jnp.where(matters, self.points, -jnp.inf)) - lowest
 

@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test studies lint
 
 demo: $(VENV)/.installed
 	$(BIN)/kafka-jax demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n auto --dist loadfile
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not study"
+
+studies: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n auto -m study
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

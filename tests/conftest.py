@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -7,6 +8,9 @@ from support import ROOT
 import kafka_jax as kj
 from kafka_jax.cli import main
 from kafka_jax.runtime import computing
+
+# Tracing makes many objects, and sweeping them so often is a large part of the suite's time.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

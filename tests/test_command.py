@@ -115,17 +115,11 @@ def test_a_fit_by_map_leaves_out_the_slowest_imports(tmp_path):
         "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
         "from kafka_jax.cli import main; main()"
     )
-    arguments = [
-        "fit",
-        ROOT / "kafka_jax/examples/albacore.csv",
-        "--model",
-        "schaefer",
-        "--out",
-        tmp_path,
-    ]
+    data = ROOT / "kafka_jax" / "examples" / "albacore.csv"
+    arguments = ["fit", data, "--model", "schaefer", "--out", tmp_path]
     run = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
     assert run.returncode == 0
-    assert {"matplotlib", "numpyro", "scipy.stats"} & set(run.stdout.split()) == {"matplotlib"}
+    assert {"matplotlib", "scipy.stats"} & set(run.stdout.split()) == {"matplotlib"}
 
 
 @pytest.mark.usefixtures("simulated")

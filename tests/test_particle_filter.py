@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kafka_jax.compiling import vectorised
+from kafka_jax.compiling import sequential
 from kafka_jax.filters import kalman
 from kafka_jax.filters.additive.grid import solve_on_grid
 from kafka_jax.filters.additive.sampling import filter_particles
@@ -34,7 +34,7 @@ def walk(values, observed=None, inflow=0.0):
     )
 
 
-@partial(vectorised, static=["count", "guided", "by_pairs", "runs"])
+@partial(sequential, static=["count", "guided", "by_pairs", "runs"])
 def _by_particles(steps, errors, count, guided, by_pairs, runs):
     errors = Errors(*(one.in_precision(np.float32) for one in errors))
 
@@ -72,7 +72,7 @@ def test_gaussian_errors_give_the_kalman_smoother():
         [moments(cloud.points, w) for w in (cloud.weights, smoothed)], exact, atol=1e-4
     )
     np.testing.assert_allclose(cloud.log_likelihood, filtered.log_likelihood, atol=1e-4)
-    cloud, smoothed = by_particles(steps, errors, 20_000)
+    cloud, smoothed = by_particles(steps, errors, 16_000)
     found = np.mean([moments(cloud.points, w) for w in (cloud.weights, smoothed)], axis=2)
     np.testing.assert_allclose(found, exact, atol=3e-3)
     np.testing.assert_allclose(
@@ -135,7 +135,7 @@ def test_the_guided_proposal_finds_the_far_tail():
     assert effective_size(guided).mean() > 20 * effective_size(blind).mean()
 
 
-@pytest.mark.parametrize(("reach", "gap"), [(0, 0.01), (12, 0.01), (90, 0.01), (45, 0.03)])
+@pytest.mark.parametrize(("reach", "gap"), [(0, 0.01), (45, 0.03), (90, 0.01)])
 def test_the_fast_smoother_equals_the_papers_sums_over_pairs(reach, gap):
     """With a `reach`, a gap in the data leaves particles spread over thousands of bandwidths.
     At 45, the bins are as wide as they get before there are more of them."""

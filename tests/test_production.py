@@ -110,6 +110,7 @@ def test_every_engine_weights_the_candidates(tmp_path):
     assert kj.load(tmp_path).to_arviz()["posterior"]["b_over_bmsy"].shape == (4, 1000, 23)
 
 
+@pytest.mark.study
 def test_the_averaged_interval_covers():
     """Bars for 24 stocks; benchmarks/production_accuracy.py runs the full study."""
     rows = pd.DataFrame([one_stock(curve, seed) for seed, curve in enumerate([*CANDIDATES] * 6)])
@@ -200,7 +201,14 @@ def test_the_example_model_file_runs():
     assert not any("assumes" in warning for warning in fit.warnings)
 
 
-@pytest.mark.parametrize("name", ["albacore", "hake", "lobster", "swordfish"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "albacore",
+        "hake",
+        *(pytest.param(name, marks=pytest.mark.study) for name in ("lobster", "swordfish")),
+    ],
+)
 def test_real_stocks_agree_with_spict_and_jabba(shared_data, name):
     fit = kj.fit(kj.read(shared_data / "production" / f"{name}.csv"))
     assert all(run["converged"] for run in fit.summary["runs"])

@@ -22,6 +22,7 @@ def test_haddock_fits(shared_data):
     assert kj.fit(kj.read(shared_data / "lowestoft" / "north-sea-haddock")).converged
 
 
+@pytest.mark.study
 def test_nuts_converges_on_cod_with_doubted_years(shared_data):
     stock = kj.read(shared_data / "lowestoft" / "north-sea-cod")
     fit = kj.fit(stock, MODELS / "cohort-doubted-years.toml", "nuts")

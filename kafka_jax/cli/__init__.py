@@ -224,7 +224,7 @@ def devices() -> None:
 
 
 def main() -> None:
-    # The libraries make a million lasting objects. Sweeping them over and over as they load, and
+    # The libraries make very many lasting objects. Sweeping them over and over as they load, and
     # once more at the end, would take a quarter of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

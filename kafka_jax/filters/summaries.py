@@ -15,7 +15,6 @@ REACH_IN_MADS = 7.0
 _LEVELS = np.array([0.5, 0.025, 0.975])
 _MOST_HALVINGS = 24
 _WHOLE_VECTORS = 64
-_COPIES = 8
 
 
 class Summary(NamedTuple):
@@ -81,10 +80,7 @@ def histogram(points: Array, weights: Array, summary: Summary) -> Float[Array, "
     """The weight in `BINS` bins within `REACH_IN_MADS` of the median."""
     position = (points - summary.median) * (BINS / 2 / (REACH_IN_MADS * summary.mad + 1e-12))
     bins = clamp(position + (BINS / 2 + 1), 0, BINS + 1).astype(jnp.int32)
-    # Neighbours go to separate copies, so that no sum has to wait for the one before.
-    copies = (jnp.arange(len(bins), dtype=jnp.int32) & _COPIES - 1) * (BINS + 2)
-    (mass,) = tally(bins + copies, [weights], _COPIES * (BINS + 2))
-    return mass.reshape(_COPIES, -1).sum(axis=0)[1:-1]
+    return tally(bins, [weights], BINS + 2)[0][1:-1]
 
 
 def summarise_grid(cells: Array, weights: Array) -> tuple[Summary, Float[Array, " bins"]]:

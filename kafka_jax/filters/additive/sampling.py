@@ -58,9 +58,8 @@ def filter_particles(
             kernels = jax.lax.cond(noise.equals[group] > 0, evenly, lambda: by_chance(chance))
             log_correction = zeros
         centres = take(noise.centres.ravel(), group * len(chance) + kernels)
-        return carried + centres + noise.bandwidth[group] * cut(
-            deck, words[-1], count
-        ), log_correction
+        scatter = noise.bandwidth[group] * cut(deck, words[-1], count)
+        return carried + centres + scatter, log_correction
 
     def move(before: Array, row: tuple[Steps, Array, Array, Array]) -> tuple[Array, Array]:
         now, is_uneven, *chances = row

@@ -49,9 +49,8 @@ def _by_pairs(
     here: _Weighted, there: _Weighted, noise: Densities, group: Array
 ) -> tuple[Array, Array]:
     density = jnp.exp(noise.log_density(group, there.points[:, None] - here.points))
-    return here.weights * (over(there.weights, density @ here.weights) @ density), jnp.zeros_like(
-        here.points[0]
-    )
+    pull = over(there.weights, density @ here.weights) @ density
+    return here.weights * pull, jnp.zeros((), pull.dtype)
 
 
 def _by_bins(

@@ -146,23 +146,27 @@ def _of_grid(cells: Array, weights: Array, revised: Array, _: Array) -> _Summari
     return summarise_grid(cells, weights)[0], *summarise_grid(cells, revised)
 
 
-def _estimates(
-    cloud: Cloud,
-    smoothed: Array,
-    unresolved: Array,
-    steps: Steps,
-    uncertain: Callable[..., _Summaries],
-) -> Estimates:
+def _by_age(
+    cloud: Cloud, smoothed: Array, steps: Steps, uncertain: Callable[..., _Summaries]
+) -> _Summaries:
     def known(points: Array, *_: Array) -> _Summaries:
         zeros = jnp.zeros(BINS, points.dtype)
         return Summary(*zeros[:4]), Summary(*zeros[:4]), zeros
 
-    filtered, final, mass = jax.lax.map(
+    summaries: _Summaries = jax.lax.map(
         lambda age: jax.lax.cond(age[0], uncertain, known, *age[1:]),
         (steps.moves, cloud.points, cloud.weights, smoothed, steps.is_revised),
     )
+    return summaries
+
+
+def _estimates(
+    cloud: Cloud, smoothed: Array, summaries: _Summaries, unresolved: Array
+) -> Estimates:
+    filtered, final, mass = summaries
     sizes = effective_size(cloud.weights), effective_size(smoothed)
-    return Estimates(filtered, final, *sizes, mass, cloud.log_likelihood, unresolved)
+    numbers = filtered, final, *sizes, mass, cloud.log_likelihood
+    return Estimates._make([*jax.tree.map(lambda one: one.astype(float), numbers), unresolved])
 
 
 @partial(vectorised, static=["count", "guided", "by_pairs"])
@@ -178,9 +182,8 @@ def _by_particles(
         key, own = row
         cloud = filter_particles(key, deck, own, errors, count, guided)
         smoothed, blur = smooth(cloud, own, errors.noise, by_pairs)
-        found = _estimates(cloud, smoothed, blur > 0, own, _of_particles)
-        found = jax.tree.map(lambda values: values.astype(float), found)
-        return found._replace(unresolved=blur > found.smoothed.mad)
+        summaries = _by_age(cloud, smoothed, own, _of_particles)
+        return _estimates(cloud, smoothed, summaries, blur > summaries[1].mad)
 
     return jax.lax.map(cohort, (keys[1:], steps))
 
@@ -190,7 +193,8 @@ def _by_grid(
     steps: Steps, errors: Errors, below_zero: Array, spacing: Array, cells: int
 ) -> Estimates:
     def cohort(own: Steps) -> Estimates:
-        return _estimates(*solve_on_grid(own, errors, below_zero, spacing, cells), own, _of_grid)
+        cloud, smoothed, unresolved = solve_on_grid(own, errors, below_zero, spacing, cells)
+        return _estimates(cloud, smoothed, _by_age(cloud, smoothed, own, _of_grid), unresolved)
 
     return jax.lax.map(cohort, steps)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.additive.system import Errors
 from kafka_jax.filters.summaries import BINS, REACH_IN_MADS
 from kafka_jax.models.separable.settings import Particle, StageOne
@@ -132,10 +133,14 @@ def parameters(one: StageOne, point: np.ndarray) -> pd.DataFrame:
     )
 
 
+def _cohorts_with(cells: AnyArray) -> str:
+    return spans(np.flatnonzero(cells.any(axis=1)) + 1)
+
+
 def remarks_on(
     one: StageOne, cohorts: Cohorts, errors: Errors, found: Estimates, model: Particle
 ) -> Remarks:
-    remarks, unresolved = Remarks(), spans(np.flatnonzero(found.unresolved.any(axis=1)) + 1)
+    remarks, unresolved = Remarks(), _cohorts_with(found.unresolved)
     if model.filter == "grid":
         if grid_for(cohorts.steps, errors)[1] > errors.noise.bandwidth.min():
             remarks.warn("The grid is coarser than the narrowest kernel. Raise bandwidth.")
@@ -156,7 +161,7 @@ def remarks_on(
             remarks.warn(
                 "The effective sample size collapses, to as little as "
                 f"{sizes[collapsed].min():.0f}, "
-                f"in cohorts {spans(np.flatnonzero(collapsed.any(axis=1)) + 1)}. Their estimates "
+                f"in cohorts {_cohorts_with(collapsed)}. Their estimates "
                 'are rough: raise particles, keep proposal = "guided", or set filter = "grid".'
             )
     grows = np.nan_to_num(cohorts.noise[:, -1]) > FAR_TAIL
@@ -175,6 +180,6 @@ def failures_of(cohorts: Cohorts, found: Estimates) -> list[str]:
         return []
     return [
         "The filter gives no finite estimate for cohorts "
-        f"{spans(np.flatnonzero(broken.any(axis=1)) + 1)}. "
+        f"{_cohorts_with(broken)}. "
         "Check their data, and set bandwidth nearer to 1."
     ]

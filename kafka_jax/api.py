@@ -50,12 +50,12 @@ class Fit(Assessment):
         from kafka_jax.diagnostics.checklist import diagnose
 
         earlier = setup_of(self).run.diagnostics or DiagnosticsSettings()
-        given = earlier.model_dump(exclude={"parts"} if "checklist" in self.tables else None)
+        given = earlier.model_dump(exclude={"parts"} if self.diagnosed else None)
         chosen = validated(
             DiagnosticsSettings, given | settings | ({"parts": parts} if parts else {}), "diagnose"
         )
         with computing(), progress_display(progress) as display:
-            return Fit(**vars(diagnose(self, chosen, display)))
+            return _reviewed(diagnose(self, chosen, display))
 
     def advise(self, **settings: Any) -> "Fit":
         """This fit with a catch limit, a forecast and a decision table added to its tables.
@@ -64,6 +64,7 @@ class Fit(Assessment):
         before, here or in the model file. None restores a default.
         """
         from kafka_jax.advice.advising import advise
+        from kafka_jax.advice.futures import Basis
         from kafka_jax.advice.updating import corrected
 
         given = (setup_of(self).run.advice or AdviceSettings()).model_dump(exclude_defaults=True)
@@ -72,19 +73,20 @@ class Fit(Assessment):
         chosen = validated(AdviceSettings, given | settings, "advise")
         with computing():
             if (added := self.tables.get("update_indices")) is not None:
-                return Fit(**vars(corrected(self, chosen, members(self), added, Remarks())))
-            return Fit(**vars(advise(self, chosen, members(self), Remarks())))
+                return _reviewed(corrected(self, chosen, added, Remarks()))
+            return _reviewed(advise(self, chosen, Basis(self, members(self)), Remarks()))
 
-    def update(self, indices: "str | Path | pd.DataFrame") -> "Fit":
+    def update(self, indices: "str | Path | pd.DataFrame", refit: bool | None = None) -> "Fit":
         """This fit with its advice corrected by new index values. "update" has the old beside it.
 
-        `indices` is a file, or a table with a column for each index. There is no refit, and each
-        update starts from the fit's own data.
+        `indices` is a file, or a table with a column for each index. Each update starts from the
+        fit's own data. The model is fitted again, unless `refit` is false or it is cohort-paper:
+        then only the filter takes the new values in.
         """
         from kafka_jax.advice.updating import update
 
         with computing():
-            return Fit(**vars(update(self, read_indices(indices, setup_of(self).run.data))))
+            return _reviewed(update(self, read_indices(indices, setup_of(self).run.data), refit))
 
     def figure(self, name: str, cohort: int | None = None, lang: str = "en") -> "Figure":
         """One of the report's figures, as a matplotlib object. "cohort" takes a cohort's number."""
@@ -130,6 +132,13 @@ class Fit(Assessment):
         from kafka_jax.report.text import summarise
 
         return summarise(self)
+
+
+def _reviewed(assessment: Assessment) -> Fit:
+    """With its advice checked, and marked as provisional if any check has failed."""
+    from kafka_jax.diagnostics.of_advice import review_advice
+
+    return Fit(**vars(review_advice(assessment) if "advice" in assessment.tables else assessment))
 
 
 def fit(

@@ -1,5 +1,6 @@
 """What the user is told along the way."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -40,3 +41,13 @@ def listing(names: Iterable[str], most: int = 5) -> str:
     every = list(names)
     more = f" and {len(every) - most} more" if len(every) > most else ""
     return ", ".join(every[:most]) + more
+
+
+def number(value: float) -> str:
+    """Three or four digits, with thin groups of thousands that no locale misreads."""
+    if not math.isfinite(value):
+        return "-"
+    size = abs(value)
+    if 1000 <= size < 1e12:
+        return f"{float(f'{value:.4g}'):,.0f}".replace(",", " ")
+    return f"{value:.3g}" if size < 999.5 or size >= 1e12 else "1 000"

@@ -5,6 +5,7 @@ from pathlib import Path
 import kafka_jax as kj
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
 MODELS = ROOT / "models"
 
 

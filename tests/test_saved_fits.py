@@ -57,6 +57,18 @@ def test_every_stored_format_still_opens(sample):
     assert find_model(sample / "model.toml").for_stock(fit.stock).model.name == fit.model
 
 
+@pytest.mark.parametrize(
+    "stored", sorted((ROOT / "tests" / "formats").glob("fit-*/advice.csv")), ids=str
+)
+def test_a_released_fit_still_gives_its_advice(stored):
+    before = pd.read_csv(stored).iloc[0]
+    settings = {"rule": "constant"} if before["rule"] == "constant" else {"max_added_risk": 1}
+    after = kj.load(stored.parent).advise(**settings).tables["advice"].iloc[0]
+    assert after["tac_by_rule"] == pytest.approx(
+        before["tac"], rel=1e-6 if "rule" in settings else 0.03
+    )
+
+
 @pytest.mark.parametrize("damage", [lambda whole: b"junk", lambda whole: whole[: len(whole) // 2]])
 def test_a_damaged_fit_is_a_clear_error(saved, tmp_path, damage):
     (tmp_path / "fit.nc").write_bytes(damage((saved[1] / "fit.nc").read_bytes()))

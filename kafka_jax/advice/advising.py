@@ -1,21 +1,24 @@
 """The catch limit, its forecast and the decision table, as tables."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from kafka_jax.advice.futures import Futures, Records
+from kafka_jax.advice import policy
+from kafka_jax.advice.catch_limit import CatchLimit, catch_limit
+from kafka_jax.advice.futures import Basis, Futures, Records
+from kafka_jax.models.cohort.assemble import default_ages_note
 from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks, spans
-from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.results.assessment import Assessment
 from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import Member, with_settings
+from kafka_jax.results.restoring import with_settings
 from kafka_jax.results.review_settings import AdviceSettings
 
 ACCEPTED_RISK = 0.05
 
+_RECENT = 5  # years
 _SUSPECT_IN_LARGEST_CATCHES = 2.0
 _OPTIONS_IN_LAST_CATCHES = (0.0, 0.5, 0.75, 1.0, 1.25, 1.5)
 _OF_ADVICE = (
@@ -24,6 +27,7 @@ _OF_ADVICE = (
     "forecast",
     "forecast_at_age",
     "decision",
+    "advice_sensitivity",
     "update",
     "update_indices",
 )
@@ -38,10 +42,11 @@ def forecast_table(futures: Futures, records: Records, problem: Problem) -> pd.D
     series = {problem.measure: records["biomass"], "catch": records["catch"][:, :-1]}
     fishing = records["fishing"][:, :-1]
     if "bmsy" in futures.points:
-        series["b_over_bmsy"] = records["biomass"] / futures.points["bmsy"][:, None]
+        bmsy, fmsy = (policy.filled(futures.points[name])[:, None] for name in ("bmsy", "fmsy"))
+        series["b_over_bmsy"] = records["biomass"] / bmsy
         series |= {
             "exploitation": fishing,
-            "f_over_fmsy": fishing / futures.points["fmsy"][:, None],
+            "f_over_fmsy": fishing / fmsy,
         }
     else:
         series |= {"abundance": records["numbers"].sum(axis=2), "fbar": fishing}
@@ -68,115 +73,140 @@ def _at_age(futures: Futures, records: Records, problem: Problem) -> pd.DataFram
     return pd.concat(frames, ignore_index=True)
 
 
-def _risks(futures: Futures, records: Records) -> dict[str, float]:
-    first, below = len(futures.interim), records["biomass"] < futures.limit[:, None]
+def _risks(futures: Futures, catch: float, records: Records) -> dict[str, float]:
+    """`records` are of the future that begins with this catch. With no limit there is no risk."""
+    first, below = futures.first, records["biomass"] < futures.limit[:, None]
+    after = futures.stock_after(catch)
+    below[:, first + 1] = after < futures.limit
+    known = 1.0 if futures.has_limit else np.nan
     return {
-        "stock_after": float(np.median(records["biomass"][:, first + 1])),
-        "p_below_limit_after": below[:, first + 1].mean(),
-        "p_below_limit_ever": below[:, first + 1 :].any(axis=1).mean(),
+        "stock_after": float(np.median(after)),
+        "p_below_limit_after": known * below[:, first + 1].mean(),
+        "p_below_limit_ever": known * below[:, first + 1 :].any(axis=1).mean(),
         "p_catch_not_supplied": records["short"][:, first:-1].any(axis=1).mean(),
     }
 
 
-def _decision_table(futures: Futures, tac: float, last_catch: float) -> pd.DataFrame:
+def _decision_table(futures: Futures, tac: float) -> pd.DataFrame:
     """Each option is held for all the forecast's years."""
     options = futures.settings.catch_options or [
-        share * (last_catch or tac) for share in _OPTIONS_IN_LAST_CATCHES
+        share * (futures.past_catch.iloc[-1] or tac) for share in _OPTIONS_IN_LAST_CATCHES
     ]
     rows = [
         {
             "catch": catch,
             "advised": catch == tac,
-            **_risks(futures, futures.under([catch], repeat_last=True)),
+            **_risks(futures, catch, futures.under([catch], repeat_last=True)),
         }
         for catch in sorted({*options, tac})
     ]
     return pd.DataFrame(rows)
 
 
-def _past_catch(
-    assessment: Assessment, problem: Problem, reported: np.ndarray
-) -> tuple[pd.Series, str]:
-    """Each year's catch on the advice's basis, and its unit."""
-    of_cohorts = not problem.is_production
-    weighed = of_cohorts and "catch_weight_reported" in problem.reported_years
-    name = "catch_weight_reported" if weighed else "catch_reported"
-    past = rows_of(assessment.states, assessment.runs[0], quantity=name)["estimate"]
-    return past / np.median(reported), "numbers" if of_cohorts and not weighed else "weight"
+def _ages_of_f(problem: Problem) -> tuple[int, int] | None:
+    return getattr(problem.resolved, "fbar_ages", None)
 
 
-def advise(
-    assessment: Assessment, given: AdviceSettings, candidates: Sequence[Member], remarks: Remarks
-) -> Assessment:
-    """The assessment with its advice added, in place of any earlier advice."""
-    problem = candidates[0].problem
-    futures = Futures(candidates, given, assessment.seed, remarks)
-    settings, (tac, records) = futures.settings, futures.advised()
-    risks = _risks(futures, records)
-    # Only where the fit allows for misreporting are its removals more than the reported catch.
-    is_total = not np.all(futures.reported == 1)
-    past, unit = _past_catch(assessment, problem, futures.reported)
-    last_catch = past.iloc[-1]
-    if tac > _SUSPECT_IN_LARGEST_CATCHES * past.max() > 0:
-        remarks.warn(
-            f"This catch is {tac / past.max():.1f} times the largest on record, where the data "
-            "say little. Check that priors and limits are in the data's units."
-        )
-    row = {
-        "year": futures.years[len(futures.interim)],
-        "tac": tac,
-        "unit": unit,
-        "basis": "total" if is_total else "reported",
-        "tac_reported": tac * np.median(futures.reported),
-        "last_catch": last_catch,
+def _advice_row(futures: Futures, found: CatchLimit, records: Records) -> dict[str, object]:
+    settings, ages = futures.settings, _ages_of_f(futures.problem)
+    fraction = summary(futures.reported)
+    return {
+        "year": futures.years[futures.first],
+        "tac": found.amount,
+        "unit": futures.unit,
+        # Only where the fit allows for misreporting are its removals more than the reported catch.
+        "basis": "reported" if np.all(futures.reported == 1) else "total",
+        "tac_reported": found.amount * fraction["estimate"],
+        "last_catch": futures.past_catch.iloc[-1],
         "rule": settings.rule,
         "rate_basis": settings.rate if isinstance(settings.rate, str) else "given",
         "rate_multiplier": settings.rate_multiplier,
         "rate": np.nan if settings.rule == "catch" else np.median(futures.rate),
         "percentile": settings.percentile or np.nan,
-        "measure": problem.measure,
+        "measure": futures.problem.measure,
         "limit": np.median(futures.limit),
         "trigger": np.median(futures.trigger),
-        "stock": np.median(records["biomass"][:, len(futures.interim)]),
-        **risks,
+        "stock": np.median(records["biomass"][:, futures.first]),
+        **_risks(futures, found.amount, records),
+        "p_below_limit_no_catch": futures.risk_after(0.0),
+        "limit_basis": policy.limit_basis(settings, futures.points),
+        "tac_by_rule": found.by_rule,
+        "set_by": found.set_by,
+        "recent_catch": max([*futures.past_catch, *(settings.interim_catch or ())][-_RECENT:]),
+        "fraction_lower": float(fraction["lower"]),
+        "fraction_upper": float(fraction["upper"]),
+        **({"fbar_youngest": ages[0], "fbar_oldest": ages[1]} if ages else {}),
     }
+
+
+def advise(
+    assessment: Assessment, given: AdviceSettings, basis: Basis, remarks: Remarks
+) -> Assessment:
+    """The assessment with its advice added, in place of any earlier advice."""
+    futures = Futures(basis, given, remarks)
+    problem, found = futures.problem, catch_limit(futures)
+    records = futures.under(given.catch or [found.amount], repeat_last=bool(given.catch))
+    advice = pd.DataFrame([_advice_row(futures, found, records)])
     points = {name: draws[np.isfinite(draws)] for name, draws in futures.points.items()}
     tables = {
-        "advice": pd.DataFrame([row]),
+        "advice": advice,
         "reference_points": pd.DataFrame(
             [{"point": n, **summary(d)} for n, d in points.items() if len(d)]
         ),
         "forecast": forecast_table(futures, records, problem),
-        "decision": _decision_table(futures, tac, last_catch),
+        "decision": _decision_table(futures, found.amount),
     }
     if "numbers" in records:
         tables["forecast_at_age"] = _at_age(futures, records, problem)
-    _warn_of_risks(futures, records, risks, assessment, remarks)
+    _warn_of_settings(futures, found.amount, assessment, remarks)
+    _warn_of_risks(futures, records, advice["p_below_limit_after"].item(), remarks)
     tables["advice_warnings"] = pd.DataFrame({"warning": pd.Series(remarks.warnings, dtype=str)})
     kept = {name: table for name, table in assessment.tables.items() if name not in _OF_ADVICE}
     advised = replace(assessment, tables=kept | with_run(assessment.runs[0], tables).tables)
     return with_settings(advised, advice=given)
 
 
-def _warn_of_risks(
-    futures: Futures,
-    records: Records,
-    risks: dict[str, float],
-    assessment: Assessment,
-    remarks: Remarks,
-) -> None:
+def _warn_of_settings(futures: Futures, tac: float, fit: Assessment, remarks: Remarks) -> None:
+    settings, largest = futures.settings, futures.past_catch.max()
+    if tac > _SUSPECT_IN_LARGEST_CATCHES * largest > 0:
+        remarks.warn(
+            f"This catch is {tac / largest:.1f} times the largest on record, where the data "
+            "say little. Check that priors and limits are in the data's units."
+        )
+    is_given_f = isinstance(settings.rate, float) and settings.rule != "share"
+    if (
+        is_given_f
+        and (ages := _ages_of_f(futures.problem))
+        and default_ages_note(*ages) in fit.notes
+    ):
+        remarks.warn(
+            f"The given rate is taken as the mean F over ages {ages[0]}-{ages[1]}, which is only "
+            "a default. On other ages it is another catch: set fbar_ages in the model file to the "
+            "ages that the rate was made for."
+        )
+    if settings.max_change and futures.previous_limit == 0:
+        remarks.warn("max_change cannot be counted from no catch, and is not used. Give last_tac.")
+
+
+def _warn_of_risks(futures: Futures, records: Records, risk: float, remarks: Remarks) -> None:
     short = records["short"][:, :-1].mean(axis=0)
     if (often := short > 0.01).any():
         remarks.warn(
             f"The stock cannot supply the catch of {spans(futures.years[:-1][often])} in up to "
             f"{short.max():.0%} of the draws. Those take what there is."
         )
-    if risks["p_below_limit_after"] > ACCEPTED_RISK:
+    if risk > ACCEPTED_RISK:
         remarks.warn(
             f"After this catch, the stock is below its limit with a probability of "
-            f"{risks['p_below_limit_after']:.1%}, where 5% is usually accepted."
+            f"{risk:.1%}, where 5% is usually accepted."
         )
-    if assessment.runs[0].method != "nuts" and assessment.parameters["lower"].isna().any():
+    if futures.broken:
+        remarks.warn(
+            f"{futures.broken} of the forecast's {len(futures.limit)} draws cannot be computed. "
+            "They count as a stock that is gone."
+        )
+    fit = futures.assessment
+    if fit.runs[0].method != "nuts" and fit.parameters["lower"].isna().any():
         remarks.warn(
             "The forecast leaves out the parameters' uncertainty, so its risks are too low."
         )

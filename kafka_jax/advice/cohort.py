@@ -12,6 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array
 
 from kafka_jax.advice.production import last_reported_fraction
@@ -79,6 +80,9 @@ class CohortFishery(Fishery):
 
     def biomass(self, world: World, state: State) -> Array:
         return self._measure(world, state.numbers, world.recent)
+
+    def fishable(self, world: World, state: State) -> Array:
+        return jnp.sum((state.numbers * world.biology.weight)[self.young_ages :])
 
     def catch(self, world: World, state: State, fishing: Array) -> Array:
         return jnp.sum(self._caught(world, state.numbers, fishing) * world.catch_weight)
@@ -149,8 +153,13 @@ def _implied_fraction(problem: Problem, report: Report) -> np.ndarray:
 
 
 def cohort_outlook(
-    problem: Problem, params: dict[str, np.ndarray], report: Report, generator: np.random.Generator
+    problem: Problem,
+    params: dict[str, np.ndarray],
+    report: Report,
+    generator: np.random.Generator,
+    limit_stocks: pd.Series,
 ) -> Outlook:
+    """`limit_stocks` are the stocks, by year, whose mean is the estimated limit."""
     data, details, draws = problem.target.data.cohort, report.details, len(params["q"])
     last = problem.last_catch_year - problem.years[0]
     recent = slice(last + 1 - RECENT_YEARS, last + 1)
@@ -194,6 +203,8 @@ def cohort_outlook(
         youngest=np.column_stack([past.mean(axis=1), past.std(axis=1, ddof=1)]),
         process_sd=details["relative_process_sd"],
     )
+    if "biomass" not in problem.reported_years:  # The catch's weights are the only ones.
+        world = world._replace(biology=biology._replace(weight=world.catch_weight))
     coming = np.pad(classes[:, last + 2 + young :] * raised, ((0, 0), (0, 1)))
     equations, have = problem.target.equations, problem.reported_years
     fishery = CohortFishery(getattr(equations, "plus_group", False), young, "ssb" in have)
@@ -203,9 +214,10 @@ def cohort_outlook(
         points["f01"] = solved["f01"]
     if "ssb" in have:
         points["f40"] = solved["f40"]
-    shown = np.isin(problem.years, have["abundance"])
-    history = report.estimates["ssb" if "ssb" in have else "abundance"].value[:, shown]
-    points["lowest"] = history.min(axis=1)
+    history = report.estimates[problem.measure].value
+    points["lowest"] = history[:, np.isin(problem.years, have["abundance"])].min(axis=1)
+    if len(limit_stocks):
+        points["limit"] = history[:, np.isin(problem.years, limit_stocks.index)].mean(axis=1)
     if "reported_fraction" in params:
         reported = last_reported_fraction(params, problem.target.data.blocks[last])
     else:

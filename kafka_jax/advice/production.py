@@ -26,6 +26,9 @@ class ProductionFishery(Fishery):
     def biomass(self, world: Params, state: State) -> Array:
         return world["K"] * self.equations.depletion(state[0][0])
 
+    def fishable(self, world: Params, state: State) -> Array:
+        return self.biomass(world, state)
+
     def catch(self, world: Params, state: State, fishing: Array) -> Array:
         return fishing * self.biomass(world, state)
 
@@ -71,11 +74,8 @@ def production_outlook(
     assert isinstance(equations, ProductionEquations)
     last = problem.last_catch_year - problem.years[0]
     first = last + 1 + later
-    mean, root = (
-        details["state"][:, first],
-        np.linalg.cholesky(details["state_covariance"][:, first]),
-    )
-    state = mean + (root @ generator.normal(size=(*mean.shape, 1)))[..., 0]
+    mean, covariance = details["state"][:, first], details["state_covariance"][:, first]
+    state = mean + (_roots(covariance) @ generator.normal(size=(*mean.shape, 1)))[..., 0]
     points = {name: report.estimates[name].value for name in ("fmsy", "bmsy", "msy")}
     points["recent"] = details["exploitation"][:, max(last - 2, 0) : last + 1].mean(axis=1)
     reported = last_reported_fraction(params, problem.target.data.blocks[last])
@@ -86,6 +86,14 @@ def production_outlook(
         points,
         reported,
     )
+
+
+def _roots(covariances: np.ndarray) -> np.ndarray:
+    """Cholesky factors, with NaN in place of an error for a draw that has none."""
+    usable = np.linalg.eigvalsh(np.nan_to_num(covariances, posinf=0.0))[:, 0] > 1e-300
+    roots = np.full_like(covariances, np.nan)
+    roots[usable] = np.linalg.cholesky(covariances[usable])
+    return roots
 
 
 def last_reported_fraction(params: dict[str, np.ndarray], last_blocks: np.ndarray) -> np.ndarray:

@@ -25,6 +25,10 @@ class Fishery(ABC):
         """What a rule looks at, before the year's fishing is decided."""
 
     @abstractmethod
+    def fishable(self, world: Any, state: Any) -> Array:
+        """The stock at the ages that are fished, in the catch's unit."""
+
+    @abstractmethod
     def catch(self, world: Any, state: Any, fishing: Array) -> Array:
         """It must rise with the fishing."""
 
@@ -51,10 +55,14 @@ class Outlook(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """By year: the `catch` to take where it is `given`. Other years follow the rule."""
+    """By year: the `catch` to take where it is `given`. Other years follow the rule, or fish at a
+    `share_of_rate` where that is not NaN. With `of_fishable`, the rule's rate is a share of the
+    fishable stock, and not a rate of fishing."""
 
     given: Bool[AnyArray, " years"]
     catch: Float[AnyArray, " years"]
+    share_of_rate: Float[AnyArray, " years"]
+    of_fishable: Bool[AnyArray, " years"]
 
 
 def _fishing_for(fishery: Fishery, world: Any, state: Any, catch: Array) -> Array:
@@ -74,15 +82,26 @@ def project(
 
     def one_draw(world: Any, first: Any, rule: Rule, luck: Array) -> dict[str, Array]:
         def year(state: Any, row: tuple[Plan, Array]) -> tuple[Any, dict[str, Array]]:
-            (given, wanted), deviates = row
-            by_rule = jnp.minimum(
-                rule.fishing(fishery.biomass(world, state)), fishery.most_fishing(world)
+            planned, deviates = row
+            stock = fishery.biomass(world, state)
+            rate = jnp.where(
+                planned.share_of_rate >= 0, planned.share_of_rate * rule.rate, rule.fishing(stock)
             )
-            fishing = jnp.where(given, _fishing_for(fishery, world, state, wanted), by_rule)
+            wanted = jnp.where(planned.given, planned.catch, rate * fishery.fishable(world, state))
+            is_amount = planned.given | planned.of_fishable
+            fishing = jax.lax.cond(
+                is_amount,
+                lambda: _fishing_for(fishery, world, state, wanted),
+                lambda: jnp.minimum(rate, fishery.most_fishing(world)),
+            )
             catch = fishery.catch(world, state, fishing)
             following, record = fishery.advance(world, state, fishing, deviates)
-            short = given & (catch < wanted * (1 - 1e-6))
-            return following, {**record, "catch": catch, "fishing": fishing, "short": short}
+            return following, record | {
+                "before_fishing": stock,
+                "catch": catch,
+                "fishing": fishing,
+                "short": is_amount & (catch < wanted * (1 - 1e-6)),
+            }
 
         return jax.lax.scan(year, first, (plan, luck))[1]
 

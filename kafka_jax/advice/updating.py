@@ -1,13 +1,20 @@
-"""Mikheyev's in-season correction: new index values move the forecast, with no refit."""
+"""The in-season correction: advice made anew when new index values arrive.
 
-from collections.abc import Mapping, Sequence
+The model is fitted again, from its saved optimum. Mikheyev's own correction, which only runs the
+filter on with the parameters held, serves `cohort-paper` and is an option for the others.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from kafka_jax.advice.advising import advise
+from kafka_jax.advice.futures import Basis
+from kafka_jax.advice.production import last_reported_fraction
 from kafka_jax.data import Stock
+from kafka_jax.data.quantities import INDEX_AT_AGE
 from kafka_jax.errors import InputError
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.inference.solution import Interval
@@ -15,8 +22,10 @@ from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks, spans
 from kafka_jax.results.assessment import Assessment
 from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import Member, members, setup_of
+from kafka_jax.results.restoring import Member, members, model_for_other_data, optima_of, setup_of
 from kafka_jax.results.review_settings import AdviceSettings
+from kafka_jax.results.running import assess
+from kafka_jax.results.setup import Setup
 from kafka_jax.settings import suggestion
 
 _ADDED = ["source", "year", "value", "se"]
@@ -105,31 +114,85 @@ def _side(assessment: Assessment, side: str) -> pd.DataFrame:
     return rows.set_index(["quantity", "year"])[ends].set_axis(names, axis=1)
 
 
+def _longer(stock: Stock, added: pd.DataFrame) -> Stock:
+    tables = stock.to_tables()
+    for source, year, value, error in added[_ADDED].itertuples(index=False):
+        if source in stock.indices:
+            tables["indices"].loc[year, source] = value
+            tables["index_se"].loc[year, source] = error
+        else:
+            survey, _, age = source.rpartition(":")
+            tables[INDEX_AT_AGE + survey].loc[year, int(age)] = value
+    return Stock.from_tables(tables, stock.metadata())
+
+
+def _refitted(before: Basis, settings: AdviceSettings, added: pd.DataFrame) -> Assessment | str:
+    """The fit to the longer series, or the reason why there is none."""
+    fit, member = before.assessment, before.members[0]
+    model, problem = model_for_other_data(fit), member.problem
+    planned = settings.interim_catch if problem.is_production else None
+    if (key := (added[_ADDED].to_csv(), planned)) in fit.refits:
+        found: Assessment | str = fit.refits[key]
+        return found
+    if planned:  # An index from after these catches must be fitted with them.
+        params = problem.target.space.unpack(member.point[None], np)
+        fraction = last_reported_fraction(params, problem.target.data.blocks[-1]).item()
+        reach = problem.last_forecast_year - problem.last_catch_year
+        reported = [catch * fraction for catch in planned[:reach]]
+        model = model.model_copy(update={"forecast_catch": reported})
+    run = setup_of(fit).run.model_copy(update={"method": [fit.runs[0].method]})
+    try:
+        refit = assess(
+            _longer(fit.stock, added), Setup(model, run), earlier=optima_of(before.members)
+        )
+        found = refit if refit.converged else refit.failures[0]
+    except InputError as error:
+        found = str(error)
+    fit.refits[key] = found
+    return found
+
+
+def _corrected_basis(
+    before: Basis, settings: AdviceSettings, added: pd.DataFrame, remarks: Remarks
+) -> Basis:
+    held = [with_new_values(one, added) for one in before.members]
+    _warn_of_surprises(max(held, key=lambda one: one.weight), added, remarks)
+    if settings.refit or (settings.refit is None and before.assessment.model != "cohort-paper"):
+        refit = _refitted(before, settings, added)
+        if not isinstance(refit, str):
+            return Basis(refit, members(refit))
+        remarks.warn(f"The refit failed, so this correction holds the parameters fixed. {refit}")
+    return before._replace(members=held)
+
+
+def current_basis(assessment: Assessment) -> Basis:
+    """What the fit's advice was worked out from, which after an update is the longer series."""
+    basis = Basis(assessment, members(assessment))
+    if (added := assessment.tables.get("update_indices")) is None:
+        return basis
+    settings = setup_of(assessment).run.advice or AdviceSettings()
+    return _corrected_basis(basis, settings, added, Remarks())
+
+
 def corrected(
-    assessment: Assessment,
-    settings: AdviceSettings,
-    before: Sequence[Member],
-    added: pd.DataFrame,
-    remarks: Remarks,
+    assessment: Assessment, settings: AdviceSettings, added: pd.DataFrame, remarks: Remarks
 ) -> Assessment:
     """All the advice made anew, with the old forecast beside the new in the table `update`."""
-    after = [with_new_values(one, added) for one in before]
-    _warn_of_surprises(max(after, key=lambda one: one.weight), added, remarks)
-    old, new = (
-        advise(assessment, settings, before, Remarks()),
-        advise(assessment, settings, after, remarks),
-    )
+    before = Basis(assessment, members(assessment))
+    old = advise(assessment, settings, before, Remarks())
+    new = advise(assessment, settings, _corrected_basis(before, settings, added, remarks), remarks)
     sides = pd.concat([_side(old, "old"), _side(new, "new")], axis=1, join="inner")
     tables = {"update": sides.reset_index(), "update_indices": added[_ADDED]}
     return replace(new, tables={**new.tables, **with_run(new.runs[0], tables).tables})
 
 
-def update(assessment: Assessment, new: Stock) -> Assessment:
+def update(assessment: Assessment, new: Stock, refit: bool | None) -> Assessment:
     settings = setup_of(assessment).run.advice
     if settings is None or "advice" not in assessment.tables:
         raise InputError("This fit has no advice to correct. Fit it again without --no-advice.")
+    if refit is not None:
+        settings = settings.model_copy(update={"refit": refit})
     remarks = Remarks(warnings=list(new.warnings))
     if new.catch is not None and new.catch.any():
         remarks.warn("An update reads only indices. To use new catch, fit again.")
-    before = members(assessment)
-    return corrected(assessment, settings, before, new_values(before[0].problem, new), remarks)
+    return corrected(assessment, settings, new_values(members(assessment)[0].problem, new), remarks)

@@ -88,11 +88,18 @@ def update(
     lang: Annotated[
         str | None, typer.Option(metavar="en|ru", help="The report's language, if it is to change.")
     ] = None,
+    refit: Annotated[
+        bool | None,
+        typer.Option(
+            help="Fit again, or hold the parameters. By default only cohort-paper holds them.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
-    """Correct a saved forecast and its catch limit by new index values, with no refit."""
+    """Correct a saved forecast and its catch limit by new index values."""
     from kafka_jax.cli.fitting import update_folder
 
-    update_folder(out, new_indices, lang)
+    update_folder(out, new_indices, lang, refit)
 
 
 @app.command()

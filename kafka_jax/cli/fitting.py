@@ -55,11 +55,11 @@ def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
     return fit.advise() if request.advice else fit
 
 
-def update_folder(out: Path, new_indices: Path, language: str | None) -> None:
+def update_folder(out: Path, new_indices: Path, language: str | None, refit: bool | None) -> None:
     folder = out.parent if out.is_file() else out
     language = language or _language_of(folder / "report.html")
     translator(language)
-    _save(api.load(out).update(new_indices), folder, language)
+    _save(api.load(out).update(new_indices, refit), folder, language)
 
 
 def _language_of(report: Path) -> str:

@@ -31,7 +31,7 @@ def diagnose(
     refitter = Refitter(assessment)
     parts: dict[str, Callable[[], Findings]] = {
         "residuals": lambda: residual_tests(assessment),
-        "retrospective": lambda: retrospective(refitter, settings.peels),
+        "retrospective": lambda: retrospective(refitter, settings.peels, settings.rho_band),
         "hindcast": lambda: hindcast(refitter, settings.peels),
         "leave_one_out": lambda: sensitivity.leave_one_out(refitter),
         "starts": lambda: sensitivity.starting_values(refitter, settings.starts),

@@ -39,14 +39,15 @@ def posterior_checks(refitter: Refitter) -> Findings:
     replicas = predicted + sd * noise if indices.additive else predicted * np.exp(sd * noise)
 
     source, year = np.nonzero(indices.values.T)
-    lower, median, upper = np.quantile(replicas[:, year, source], [0.025, 0.5, 0.975], axis=0)
+    lower, median, upper = np.nanquantile(replicas[:, year, source], [0.025, 0.5, 0.975], axis=0)
     bands = {
         "source": np.array(indices.labels)[source],
         "year": years[year],
         "observed": indices.values[year, source],
         **{"estimate": median, "lower": lower.clip(0), "upper": upper},
     }
-    observed = np.nansum(indices.residuals(predicted, sd) ** 2, axis=1)
+    # A draw that gives no number makes this NaN, and then counts against the fit.
+    observed = np.sum(indices.residuals(predicted, sd) ** 2, axis=1, where=indices.values > 0)
     p_values = np.mean(np.sum((indices.values > 0) * noise**2, axis=1) > observed, axis=0)
     poor = np.array(indices.labels)[p_values < _LEVEL]
     check = judged(

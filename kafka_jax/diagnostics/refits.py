@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kafka_jax.errors import InputError
-from kafka_jax.problem.model import Ensemble, Mask, Model, SingleModel
+from kafka_jax.problem.model import Ensemble, Mask
 from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.restoring import members, setup_of
+from kafka_jax.results.restoring import members, model_for_other_data, setup_of
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import Setup
 from kafka_jax.runtime import in_threads
@@ -27,18 +27,14 @@ class Refitter:
         self.members = members(assessment)
         self.problem = self.members[0].problem
         self._shortened: dict[tuple[Any, ...], np.ndarray] = {}
-        self._done: dict[Mask, Assessment | str] = {}
+        self._done: dict[Mask, Assessment | str] = assessment.refits
 
     @cached_property
     def _setup(self) -> Setup:
-        setup = setup_of(self.assessment)
-        model: Model = self.problem.chosen
-        if isinstance(setup.model, Ensemble):
-            stock = self.assessment.stock
-            chosen: list[SingleModel] = [one.prepare(stock).chosen for one in setup.model.members()]
+        setup, model = setup_of(self.assessment), model_for_other_data(self.assessment)
+        if isinstance(model, Ensemble) and model.weighting in ("waic", "loo"):
             # WAIC and LOO need a posterior, and AIC is their counterpart at the mode.
-            basis = "aic" if setup.model.weighting in ("waic", "loo") else setup.model.weighting
-            model = setup.model.resolved_from(chosen).model_copy(update={"weighting": basis})
+            model = model.model_copy(update={"weighting": "aic"})
         return replace(setup, model=model, run=setup.run.model_copy(update={"method": None}))
 
     def _refit(self, mask: Mask) -> Assessment | str:

@@ -13,8 +13,6 @@ from kafka_jax.remarks import listing, spans
 from kafka_jax.results.assessment import Assessment, rows_of
 from kafka_jax.results.restoring import members
 
-RHO_BAND = (-0.15, 0.20)
-
 _NONE_FITTED = "No peel could be fitted."
 _TOO_SHORT = "The series may be too short. Give narrower priors, or fewer peels."
 
@@ -34,7 +32,7 @@ def main_states(assessment: Assessment, quantities: list[str]) -> pd.DataFrame:
     return states[states["quantity"].isin(quantities)].drop(columns=["model", "method"])
 
 
-def retrospective(refitter: Refitter, count: int) -> Findings:
+def retrospective(refitter: Refitter, count: int, band: tuple[float, float]) -> Findings:
     quantities, last = refitter.quantities, refitter.problem.last_catch_year
     peels = refitter.peels(count)
     whole = main_states(refitter.whole(), quantities)
@@ -65,11 +63,11 @@ def retrospective(refitter: Refitter, count: int) -> Findings:
         "peels": pd.DataFrame(status, columns=["peel", "failure"]),
     }
     return Findings(
-        tables, _rho_checks(rho, [year for year, failure in status if failure and year])
+        tables, _rho_checks(rho, band, [year for year, failure in status if failure and year])
     )
 
 
-def _rho_checks(rho: pd.DataFrame, failed: list[int]) -> list[Check]:
+def _rho_checks(rho: pd.DataFrame, band: tuple[float, float], failed: list[int]) -> list[Check]:
     checks = []
     for position, name in enumerate(
         ("Retrospective pattern in the stock", "Retrospective pattern in fishing")
@@ -81,9 +79,10 @@ def _rho_checks(rho: pd.DataFrame, failed: list[int]) -> list[Check]:
         checks.append(
             judged(
                 name,
-                RHO_BAND[0] <= value <= RHO_BAND[1],
+                band[0] <= value <= band[1],
                 "warn" if position else "fail",
-                f"Mohn's rho is {value:+.2f}, from {peels} peels. The usual band is -0.15 to 0.20.",
+                f"Mohn's rho is {value:+.2f}, from {peels} peels. "
+                f"It should lie between {band[0]:.2f} and {band[1]:.2f}.",
                 "Something changed in recent years: look at reporting, catchability and mortality.",
             )
         )

@@ -1,6 +1,9 @@
 """The three engines behind one call."""
 
+from collections.abc import Sequence
 from typing import Literal
+
+import numpy as np
 
 from kafka_jax.errors import InputError
 from kafka_jax.inference.genetic import GaSettings, fit_genetic
@@ -26,10 +29,15 @@ def check_method(target: Target, method: Method) -> None:
 
 
 def solve(
-    target: Target, method: Method, settings: EngineSettings, seed: int, progress: Progress
+    target: Target,
+    method: Method,
+    settings: EngineSettings,
+    seed: int,
+    progress: Progress,
+    known: Sequence[np.ndarray] = (),
 ) -> Solution:
     if method == "map":
-        return fit_mode(target, settings.map, seed)
+        return fit_mode(target, settings.map, seed, known)
     if method == "ga":
         return fit_genetic(target, settings.ga, seed, progress)
-    return fit_nuts(target, settings.nuts, settings.map, seed, progress)
+    return fit_nuts(target, settings.nuts, settings.map, seed, progress, known)

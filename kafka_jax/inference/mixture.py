@@ -27,9 +27,10 @@ def mix_intervals(intervals: np.ndarray, weights: np.ndarray) -> Interval:
 
 
 def mix_draws(draws: Sequence[np.ndarray], weights: np.ndarray) -> Interval:
-    """Of each model's draws, shaped (draws, quantities)."""
+    """Of each model's draws, shaped (draws, quantities). The sampler tells of any that are NaN."""
     shares = np.concatenate(
         [np.full(len(d), w / len(d)) for d, w in zip(draws, weights, strict=True)]
     )
     pooled = np.concatenate(draws)
-    return Interval(*np.quantile(pooled, _LEVELS, axis=0, weights=shares, method="inverted_cdf"))
+    quantile = np.nanquantile if np.isnan(pooled).any() else np.quantile
+    return Interval(*quantile(pooled, _LEVELS, axis=0, weights=shares, method="inverted_cdf"))

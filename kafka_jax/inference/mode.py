@@ -1,5 +1,6 @@
 """The `map` engine: L-BFGS from several starts, Newton steps to finish, Laplace intervals."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,15 @@ def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
     return offsets
 
 
-def find_mode(target: Target, settings: MapSettings, seed: int) -> Mode:
-    offsets = start_offsets(target.space, settings, seed)
+def find_mode(
+    target: Target, settings: MapSettings, seed: int, known: Sequence[np.ndarray] = ()
+) -> Mode:
+    """`known` are points that an earlier search found good. They are further starts."""
+    space = target.space
+    offsets = [
+        *start_offsets(space, settings, seed),
+        *((p - space.start) / space.spread for p in known),
+    ]
     found = [descend_compiled(target, row, settings.max_steps) for row in offsets]
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]
@@ -77,8 +85,10 @@ def _polish(target: Target, at: Curvature) -> Curvature:
     return at
 
 
-def fit_mode(target: Target, settings: MapSettings, seed: int) -> Solution:
-    mode = find_mode(target, settings, seed)
+def fit_mode(
+    target: Target, settings: MapSettings, seed: int, known: Sequence[np.ndarray] = ()
+) -> Solution:
+    mode = find_mode(target, settings, seed, known)
     best = mode.best
     agreeing = int(np.sum(mode.values < mode.values.min() + _SAME_OPTIMUM))
     remarks = Remarks()

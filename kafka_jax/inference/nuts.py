@@ -5,6 +5,7 @@ round, so little warm-up is needed. They run in threads, a block of draws at a t
 shown between blocks, and the compiled program holds no callback.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from kafka_jax.inference import bayes
 from kafka_jax.inference.evaluation import Report, report_at
 from kafka_jax.inference.laplace import Curvature, shifted
 from kafka_jax.inference.mode import MapSettings, find_mode
-from kafka_jax.inference.solution import AtPoint, Interval, Solution
+from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Solution
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
@@ -165,13 +166,39 @@ def _at_each_draw(target: Target, draws: np.ndarray) -> Report:
 
 
 def _summary(draws: np.ndarray) -> Interval:
-    return Interval(*np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1)))
+    """Of the draws that gave a number. `_judge_gaps` tells of the others."""
+    levels = [0.5, 0.025, 0.975]
+    if not (known := np.isfinite(draws)).all() and known.any(axis=(0, 1)).all():
+        return Interval(*np.nanquantile(np.where(known, draws, np.nan), levels, axis=(0, 1)))
+    return Interval(*np.quantile(draws, levels, axis=(0, 1)))
+
+
+def _judge_gaps(draws: dict[str, np.ndarray], failures: list[str], remarks: Remarks) -> None:
+    gaps = {
+        name: ~np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
+        for name, values in draws.items()
+    }
+    if (broken := np.any(list(gaps.values()), axis=0)).any():
+        text = (
+            f"{broken.sum()} of {broken.size} draws give no number for "
+            f"{listing(name for name, own in gaps.items() if own.any())}, and are left out of "
+            "those estimates. Narrow the loosest priors."
+        )
+        if broken.mean() > MOST_BROKEN_DRAWS:
+            failures.append(text)
+        else:
+            remarks.warn(text)
 
 
 def fit_nuts(
-    target: Target, settings: NutsSettings, start: MapSettings, seed: int, progress: Progress
+    target: Target,
+    settings: NutsSettings,
+    start: MapSettings,
+    seed: int,
+    progress: Progress,
+    known: Sequence[np.ndarray] = (),
 ) -> Solution:
-    best = find_mode(target, start, seed).best
+    best = find_mode(target, start, seed, known).best
     frame = _frame(target, best)
     for target_accept in [settings.target_accept] if settings.target_accept else _TARGET_ACCEPTS:
         frame = frame._replace(target_accept=target_accept)
@@ -199,6 +226,7 @@ def fit_nuts(
     names = np.array([*target.space.names, *derived])
     r_hat, ess = _mixing(np.dstack([draws, *derived.values()]))
     failures, remarks = _judge(names, r_hat, ess, records["diverging"])
+    _judge_gaps(quantity_draws, failures, remarks)
     return Solution(
         point,
         _summary(target.space.natural(draws, np)),

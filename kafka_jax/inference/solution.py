@@ -7,6 +7,9 @@ import numpy as np
 
 from kafka_jax.remarks import Remarks
 
+# The share of draws that may fail to give a number before no summary of them is trusted.
+MOST_BROKEN_DRAWS = 0.05
+
 
 class Interval(NamedTuple):
     """An estimate and its 95% interval, whose ends are NaN if they are not known."""

@@ -36,11 +36,13 @@ class Reporting(NamedTuple):
     withheld: frozenset[str]
 
 
-def known_catchabilities(sources: Iterable[str], given: Mapping[str, Prior]) -> list[str]:
+def known_catchabilities(
+    sources: Iterable[str], given: Mapping[str, Prior], widest: float = INFORMATIVE_LOG_SD
+) -> list[str]:
     return [
         label
         for label in sources
-        if (prior := given_prior(f"q[{label}]", given)) and prior.log_sd <= INFORMATIVE_LOG_SD
+        if (prior := given_prior(f"q[{label}]", given)) and prior.log_sd <= widest
     ]
 
 
@@ -88,6 +90,14 @@ def plan_reporting(
             remarks.warn(
                 f"These data cannot identify unreported catch in {period}. {outcome}. {_REMEDY}"
             )
+    is_unasked = misreported_years is None and priors == [None]
+    if known_q and is_unasked and not known_catchabilities(known_q, given, widest=0.0):
+        remarks.warn(
+            f"The prior on the catchability of {listing(known_q)} has a log sd of 0.5 or less, so "
+            "it counts as known. Unreported catch is therefore estimated, and the stock and the "
+            "advice are of total removals. To take the catch as reported, set "
+            "reported_fraction = 1 under [parameters]."
+        )
     defaults = [lognormal(1.0, 1.0) if is_anchored else fixed(1.0) for is_anchored in anchored]
     parameter = Parameter("reported_fraction", defaults, 1.0, spread=0.2, labels=labels)
     return Reporting(parameter, blocks.astype(float), frozenset(withheld))

@@ -6,7 +6,7 @@ program; all numbers are data, so one program serves every stock of the same sha
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby, islice
@@ -103,6 +103,12 @@ class Space:
         if link == "identity":
             return value
         return np.log(share) if link == "log" else np.log(share / (1 - share))
+
+    def point_near(self, values: Mapping[str, float]) -> np.ndarray:
+        """The point with these entries' values, and the starting values of any others."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            point = np.array([self.working(name, values.get(name, np.nan)) for name in self.names])
+        return np.where(np.isfinite(point), point, self.start)
 
     def only(self, name: str) -> "Space":
         """The space of one free parameter."""

@@ -17,6 +17,7 @@ from kafka_jax.report.drawing import (
     panels,
 )
 from kafka_jax.report.labels import CATCH_IN, QUANTITIES
+from kafka_jax.report.words import has_limit
 from kafka_jax.results.assessment import Assessment, rows_of
 
 _YEARS_BACK = 20
@@ -30,7 +31,8 @@ def forecast(assessment: Assessment) -> Figure:
     measure = advice["measure"]
     band(stock, states[states["quantity"] == measure], BLUE, "Estimated")
     band(stock, ahead[ahead["quantity"] == measure], GREEN, "Forecast")
-    stock.axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
+    if has_limit(assessment):
+        stock.axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
     if advice["trigger"] > 0:
         stock.axhline(advice["trigger"], color=GREY, linewidth=1, linestyle="--", label="Trigger")
     in_weight = measure != "biomass" and advice["unit"] == "weight"
@@ -66,11 +68,9 @@ def kobe(assessment: Assessment) -> Figure:
     if "at_age" in assessment.tables:
         advice = assessment.tables["advice"].iloc[0]
         points = assessment.tables["reference_points"].set_index("point")["estimate"]
-        rate = advice["rate"] if advice["rate"] > 0 else points.get("f40", points["recent"])
-        names, units = (
-            (advice["measure"], "fbar"),
-            (advice["limit"] or points["lowest"], rate or 1.0),
-        )
+        is_f = advice["rate"] > 0 and advice["rule"] != "share"
+        rate = advice["rate"] if is_f else points.get("f40", points["recent"])
+        names, units = (advice["measure"], "fbar"), (advice["limit"], rate or 1.0)
         labels = "Stock / limit", "Fishing mortality / target"
     x, y = (
         states[states["quantity"] == name][["estimate", "lower", "upper"]] / unit

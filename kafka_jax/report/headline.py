@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from kafka_jax.report.labels import QUANTITIES, number
+from kafka_jax.remarks import number
+from kafka_jax.report.labels import QUANTITIES
 from kafka_jax.results.assessment import Assessment, rows_of
 
 _OF_PRODUCTION = ("biomass", "b_over_bmsy", "f_over_fmsy", "catch_reported")

@@ -1,7 +1,5 @@
 """Quantities and numbers in words."""
 
-import math
-
 QUANTITIES = {
     "abundance": "Stock in numbers",
     "abundance_uncorrected": "Cohort analysis alone",
@@ -95,6 +93,13 @@ COLUMNS = {
     "chains": "Chains",
     "draws": "Draws",
     "divergences": "Divergences",
+    "change": "Change",
+    "case": "Case",
+    "tac": "Catch limit",
+    "stock_status": "Status",
+    "stock_over_limit": "Stock / limit",
+    "stock_over_trigger": "Stock / trigger",
+    "stock_over_bmsy": "Biomass / Bmsy",
 }
 
 # The columns that hold our own codes, and never the user's names.
@@ -107,12 +112,21 @@ CELLS = {
         "fit": "Weights by fit",
         "forecast": "Weights by forecast skill",
     },
+    "change": {"none": "All data", "without": "Without an index"},
+    "stock_status": {
+        "below_limit": "Below the limit",
+        "below_trigger": "Below the trigger",
+        "below_bmsy": "Below Bmsy",
+        "above": "Above every level",
+        "unknown": "Unknown",
+    },
     "point": {
         "bmsy": "Bmsy",
         "fmsy": "Fmsy",
         "msy": "MSY",
         "f01": "F0.1",
         "f40": "F40%",
+        "limit": "Estimated limit",
         "lowest": "Lowest estimated stock",
         "recent": "Fishing in the last three years",
     },
@@ -129,13 +143,3 @@ def probability(value: float) -> str:
     if value > 0.99:
         return "above 99%"
     return f"{value:.1%}" if value < 0.1 else f"{value:.0%}"
-
-
-def number(value: float) -> str:
-    """Three or four digits, with thin groups of thousands that no locale misreads."""
-    if not math.isfinite(value):
-        return "-"
-    size = abs(value)
-    if 1000 <= size < 1e12:
-        return f"{float(f'{value:.4g}'):,.0f}".replace(",", " ")
-    return f"{value:.3g}" if size < 999.5 or size >= 1e12 else "1 000"

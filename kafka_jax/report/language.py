@@ -46,8 +46,10 @@ def translator(language: str) -> Translate:
 
 @cache
 def catalogue(language: str) -> dict[str, dict[str, str]]:
-    """Each section's translations, by their English."""
-    return tomllib.loads((files(__package__) / f"{language}.toml").read_text(encoding="utf-8"))
+    """Each section's translations, by their English. [saved] holds text that only the fits of
+    earlier releases contain."""
+    sections = tomllib.loads((files(__package__) / f"{language}.toml").read_text(encoding="utf-8"))
+    return sections | {"text": sections["saved"] | sections["text"]}
 
 
 def _translate(language: str, text: str) -> str:

@@ -53,6 +53,7 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
         headlines=headlines(assessment),
         status=words.status(assessment),
         advice=words.advice(assessment),
+        provisional=words.provisional(assessment),
         verdict=words.verdict(assessment),
         checks=checks,
         worst=max(
@@ -67,6 +68,10 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
 
 def render_summary(assessment: Assessment) -> str:
     """For a notebook."""
-    sentences = [*words.advice(assessment), *words.verdict(assessment)]
+    sentences = [
+        *words.provisional(assessment),
+        *words.advice(assessment),
+        *words.verdict(assessment),
+    ]
     template = TEMPLATES.get_template("summary.html")
     return template.render(fit=assessment, headlines=headlines(assessment), sentences=sentences)

@@ -13,6 +13,7 @@ from kafka_jax.report import (
     production_figures,
     review_figures,
 )
+from kafka_jax.report.words import has_limit
 from kafka_jax.results.assessment import Assessment
 
 
@@ -213,6 +214,6 @@ def plates(assessment: Assessment) -> list[Plate]:
         held.add(
             "given_catch" if assessment.tables["advice"]["rule"].iloc[0] == "catch" else "rule"
         )
-        if "at_age" in held:
+        if "at_age" in held and has_limit(assessment):
             held.add("cohort_advice")
     return [plate for plate in _PLATES if plate.needs in held]

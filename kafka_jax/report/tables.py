@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from kafka_jax.report.labels import CELLS, COLUMNS, number, probability
+from kafka_jax.remarks import number
+from kafka_jax.report.labels import CELLS, COLUMNS, probability
 from kafka_jax.report.language import Translate
+from kafka_jax.report.words import has_limit
 from kafka_jax.results.assessment import Assessment
 
 _SHOWN = (
     "parameters", "comparison", "criteria", "weights", "stage_one", "study", "decision", "forecast",
     "reference_points", "update", "update_indices", "residual_tests", "mohns_rho", "mase", "starts",
-    "peels",
+    "peels", "advice_sensitivity",
 )  # fmt: skip
 _DECIMALS = {
     **dict.fromkeys(("r_hat", "max_r_hat", "observed", "deterministic", "median", "mad"), 3),
@@ -38,6 +40,9 @@ def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cell
         ].rename(columns={"weight": "weight_used"})
     if "decision" in tables and assessment.tables["advice"]["rule"].iloc[0] == "catch":
         tables["decision"] = tables["decision"].drop(columns="advised")
+    if "decision" in tables and not has_limit(assessment):
+        risks = ["p_below_limit_after", "p_below_limit_ever"]
+        tables["decision"] = tables["decision"].drop(columns=risks)
     if "update" in tables:
         chief = ["tac", "catch", assessment.tables["advice"]["measure"].iloc[0]]
         tables["update"] = tables["update"][tables["update"]["quantity"].isin(chief)]

@@ -4,9 +4,10 @@ import re
 import textwrap
 from collections.abc import Sequence
 
+from kafka_jax.remarks import number
 from kafka_jax.report import words
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.labels import QUANTITIES, number
+from kafka_jax.report.labels import QUANTITIES
 from kafka_jax.results.assessment import Assessment
 
 _WIDTH = 96
@@ -44,9 +45,19 @@ def summarise(assessment: Assessment) -> str:
             [row["parameter"], *(number(row[c]) for c in columns)] for _, row in rows.iterrows()
         ]
         lines += _aligned([["", *columns], *cells])
-    for sentences in (words.advice(assessment), words.verdict(assessment)):
+    if provisional := words.provisional(assessment):
+        lines += ["", *_wrapped(provisional[0])]
+        lines += [
+            line for row in assessment.checks("fail") for line in _wrapped(row["check"], "  - ")
+        ]
+    status = words.status(assessment) if assessment.converged else []
+    for sentences in (status, words.advice(assessment), words.verdict(assessment)):
         if sentences:
             lines += ["", *_wrapped(" ".join(sentences))]
+    for verdict in ("fail", "warn"):
+        for row in assessment.checks(verdict):
+            remedy = f" {row['remedy']}" if verdict == "fail" else ""
+            lines += _wrapped(f"{row['check']}. {row['finding']}{remedy}", f"  {verdict}  ")
     if (update := assessment.tables.get("update")) is not None:
         advised = update[update["year"] == update["year"].iloc[0]].to_dict("records")
         sides = [
@@ -54,8 +65,8 @@ def summarise(assessment: Assessment) -> str:
             for r in advised
         ]
         lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]
-    if assessment.warnings:
+    if warnings := [text for text in assessment.warnings if text not in assessment.failed_checks]:
         lines += ["", "Warnings"]
-        for warning in assessment.warnings:
+        for warning in warnings:
             lines += _wrapped(warning, "  - ")
     return "\n".join(lines)

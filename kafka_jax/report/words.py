@@ -3,7 +3,11 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from kafka_jax.report.labels import number, probability
+import numpy as np
+import pandas as pd
+
+from kafka_jax.remarks import number
+from kafka_jax.report.labels import probability
 from kafka_jax.results.assessment import Assessment, rows_of
 from kafka_jax.results.restoring import setup_of
 
@@ -14,6 +18,33 @@ _RATES = {
     "recent": "the mean of the last three years",
     "given": "as given",
 }
+_LIMITS = {
+    "estimated": [
+        "That limit is an estimate: the mean of the three smallest stocks that gave an "
+        "above-median year class. Give an agreed one as limit_biomass under [advice]."
+    ],
+    "trigger": ["That limit is an estimate: the given trigger over 1.4."],
+}
+_SET_BY = {
+    "limit": "The catch is less, since the stock is below its limit.",
+    "max_change": "The catch is held within max_change of the last.",
+    "max_added_risk": "The catch is less, so that it adds no more than max_added_risk to the risk.",
+}
+
+
+def advice_row(assessment: Assessment) -> pd.Series:
+    """The advice. An earlier release took the lowest stock seen for a limit, which is none."""
+    row = assessment.tables["advice"].iloc[0].copy()
+    if "limit_basis" not in row:
+        lowest = assessment.tables["reference_points"].query("point == 'lowest'")["estimate"]
+        row["limit_basis"] = "none" if (lowest == row["limit"]).any() else "given"
+    return row
+
+
+def has_limit(assessment: Assessment) -> bool:
+    """Whether the advice has a limit against which a status or a risk can be stated."""
+    row = advice_row(assessment)
+    return bool(row["limit_basis"] != "none" and row["limit"] > 0)
 
 
 def _interval(row: Mapping[Hashable, Any]) -> list[str]:
@@ -39,88 +70,154 @@ def status(assessment: Assessment) -> list[str]:
         ]
     if "advice" not in assessment.tables:
         return []
-    advice = assessment.tables["advice"].iloc[0]
-    stock, fishing, sentences = last[advice["measure"]], last["fbar"], []
-    if advice["limit"] > 0:
+    row = advice_row(assessment)
+    stock, fishing, sentences = last[row["measure"]], last["fbar"], []
+    if has_limit(assessment):
         sentences.append(
-            f"In {stock['year']}, the stock was {stock['estimate'] / advice['limit']:.2f} times "
+            f"In {stock['year']}, the stock was {stock['estimate'] / row['limit']:.2f} times "
             "its limit."
         )
-    if advice["rate"] > 0:
+        if stock["estimate"] < row["limit"]:
+            sentences.append("It is depleted.")
+        if row["limit_basis"] in _LIMITS:
+            sentences.append("That limit is an estimate.")
+    if row["rate"] > 0 and row["rule"] != "share":
         sentences.append(
-            f"In {fishing['year']}, fishing was {fishing['estimate'] / advice['rate']:.2f} times "
+            f"In {fishing['year']}, fishing was {fishing['estimate'] / row['rate']:.2f} times "
             "the target rate."
         )
     return sentences
+
+
+def provisional(assessment: Assessment) -> list[str]:
+    """That the advice is provisional, and each failed check that makes it so; or nothing."""
+    failed = assessment.checks("fail")
+    if not failed or "advice" not in assessment.tables:
+        return []
+    return [
+        "The advice is PROVISIONAL: do not set a quota from it until these failed checks are "
+        "resolved.",
+        *(f"{row['check']}. {row['finding']}" for row in failed),
+    ]
 
 
 def advice(assessment: Assessment) -> list[str]:
     """The catch limit first."""
     if "advice" not in assessment.tables:
         return []
-    row = assessment.tables["advice"].iloc[0]
-    tac, limit, trigger, rate = (number(row[name]) for name in ("tac", "limit", "trigger", "rate"))
-    sentences = [f"The catch in {row['year']} should be no more than {tac}."]
-    if row["rule"] == "catch":
-        sentences = [f"This forecast is for a given catch of {tac} in {row['year']}."]
-    if (update := assessment.tables.get("update")) is not None:
+    row = advice_row(assessment)
+    sentences = _amounts(row, assessment.tables.get("update"))
+    if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
+        amounts = ", ".join(map(number, settings.interim_catch))
+        sentences.append(f"The catch in the years between is taken to be {amounts}.")
+    sentences += _rule(row)
+    if has_limit(assessment):
+        sentences.append(
+            f"The probability that the stock is below its limit of {number(row['limit'])} a year "
+            f"later is {probability(row['p_below_limit_after'])}."
+        )
+        if row.get("p_below_limit_no_catch", 0) >= 0.01 and row["tac"] > 0:
+            sentences.append(f"With no catch it is {probability(row['p_below_limit_no_catch'])}.")
+        sentences += _LIMITS.get(row["limit_basis"], [])
+    return sentences
+
+
+def _amounts(row: pd.Series, update: pd.DataFrame | None) -> list[str]:
+    year, tac, reported = row["year"], number(row["tac"]), number(row["tac_reported"])
+    is_total, is_given = row["basis"] == "total", row["rule"] == "catch"
+    may_be_honest = row.get("fraction_lower", np.nan) <= 1 <= row.get("fraction_upper", np.nan)
+    leads_with_reported = is_total and may_be_honest and not is_given and row["tac"] > 0
+    if is_given:
+        sentences = [f"This forecast is for a given catch of {tac} in {year}."]
+    elif row["tac"] == 0:
+        sentences = [f"There should be no catch in {year}."]
+    elif leads_with_reported:
+        sentences = [
+            f"The reported catch in {year} should be no more than {reported}.",
+            "The data do not show that any catch goes unreported.",
+            f"At the estimated reported fraction, the whole catch would be {tac}.",
+        ]
+    else:
+        sentences = [f"The catch in {year} should be no more than {tac}."]
+    if update is not None:
         sentences.append(f"Before the new index values, it was {number(update['old'].iloc[0])}.")
+    is_depleted = row["limit_basis"] != "none" and row["stock"] < row["limit"]
+    if row["rule"] == "constant" and is_depleted and row["tac"] > 0:
+        sentences.append(
+            "The stock is below its limit, which the constant rule ignores: remove rule from "
+            "[advice] for a catch that respects it."
+        )
+    if row["tac"] == 0 and not is_given:
+        return [*sentences, f"The last year's catch was {number(row['last_catch'])}."]
+
     if row["unit"] == "numbers":
         sentences.append("That is a number of fish, since the data have no weights.")
     elif row["measure"] != "biomass":
         sentences.append("That is a weight, in the data's units of numbers times weight at age.")
-    last = f"On that basis, the last year's catch was {number(row['last_catch'])}."
-    if row["basis"] == "total":
-        sentences += [
-            "That is total removals, unreported catch included.",
-            last,
-            "If reporting stays as it is, the reported catch should be no more than "
-            f"{number(row['tac_reported'])}.",
-        ]
+    sentences += [
+        "That is total removals, unreported catch included."
+        if is_total
+        else "That is reported catch. Any unreported catch is taken to stay in proportion.",
+        f"On that basis, the last year's catch was {number(row['last_catch'])}.",
+    ]
+    if is_total and not leads_with_reported:
+        sentences.append(
+            f"If reporting stays as it is, the reported catch should be no more than {reported}."
+        )
         if row["tac_reported"] > row["tac"]:
             sentences.append("That is more, since the fit has catch over-reported. Use the lower.")
-    else:
-        sentences += [
-            "That is reported catch. Any unreported catch is taken to stay in proportion.",
-            last,
-        ]
-    if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
-        amounts = ", ".join(map(number, settings.interim_catch))
-        sentences.append(f"The catch in the years between is taken to be {amounts}.")
-    sentences += {
-        "ices": [
-            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
-            f"proportion below it, and none below {limit}."
-        ],
-        "ramp": [
-            f"A ramp is used: from no fishing at a stock of {limit} to the target rate at "
-            f"{trigger}."
-        ],
-        "constant": ["A constant rate of fishing is used."],
-        "catch": [],
-    }[row["rule"]]
-    if row["rule"] != "catch":
-        basis = _RATES[row["rate_basis"]]
-        if row["rate_multiplier"] != 1:
-            basis += f" × {row['rate_multiplier']:g}"
-        sentences += [
-            f"The target rate is {rate} ({basis}).",
-            f"The catch limit is percentile {row['percentile']:g} of the predicted catch.",
-        ]
-    sentences.append(
-        f"The probability that the stock is below its limit of {limit} a year later is "
-        f"{probability(row['p_below_limit_after'])}."
-    )
     return sentences
 
 
-def verdict(assessment: Assessment) -> list[str]:
-    if (checklist := assessment.tables.get("checklist")) is None:
+def _rule(row: pd.Series) -> list[str]:
+    if row["rule"] == "catch":
         return []
-    passed, warned, failed = (
-        (checklist["status"] == name).sum() for name in ("pass", "warn", "fail")
-    )
+    limit, trigger, rate = (number(row[name]) for name in ("limit", "trigger", "rate"))
+    sentences = []
+    if row["rule"] == "ices" and "fbar_youngest" in row:
+        sentences.append(
+            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
+            f"proportion below it, and below {limit} only what lets the stock regain that limit "
+            "in a year."
+        )
+    elif row["rule"] == "ices":
+        sentences.append(
+            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
+            f"proportion below it, and none below {limit}."
+        )
+    elif row["rule"] == "constant":
+        sentences.append("A constant rate of fishing is used.")
+    elif row["trigger"] > 0:
+        sentences.append(
+            f"A ramp is used: from no fishing at a stock of {limit} to the target rate at "
+            f"{trigger}."
+        )
+    elif row["limit"] > 0:
+        sentences.append(f"There is no fishing below a stock of {limit}.")
+
+    basis = _RATES[row["rate_basis"]]
+    if row["rate_multiplier"] != 1:
+        basis += f" × {row['rate_multiplier']:g}"
+    sentences.append(f"The target rate is {rate} ({basis}).")
+    if row["rule"] == "share":
+        sentences.append("It is a share of the fishable stock at the start of the year.")
+    elif "fbar_youngest" in row:
+        sentences.append(f"It is the mean F over ages {row['fbar_youngest']}-{row['fbar_oldest']}.")
+    if row.get("set_by", "rule") == "rule":
+        return [
+            *sentences,
+            f"The catch limit is percentile {row['percentile']:g} of the predicted catch.",
+        ]
+    by_rule = f"That rule's fishing would catch {number(row['tac_by_rule'])}."
+    return [*sentences, by_rule, _SET_BY[row["set_by"]]]
+
+
+def verdict(assessment: Assessment) -> list[str]:
+    if not assessment.diagnosed:
+        unchecked = "The diagnostics were not run, so this advice is largely unchecked."
+        return [unchecked] if "advice" in assessment.tables else []
+    passed, warned, failed = (len(assessment.checks(name)) for name in ("pass", "warn", "fail"))
     sentences = [f"Checks: {passed} pass, {warned} warn, {failed} fail."]
-    return sentences + [
-        "A review panel would not accept advice from this fit as it stands."
-    ] * bool(failed)
+    if failed:
+        sentences.append("A review panel would not accept advice from this fit as it stands.")
+    return sentences

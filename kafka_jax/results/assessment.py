@@ -1,7 +1,7 @@
 """Everything that a run produced, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Assessment:
     """`model_file` is the text that repeats the run. The first run is the main result.
 
     `setup` is that text as objects, which only a fresh fit has: it may hold the user's own curve.
+    `refits` keeps fits of the same model to other data, so that later steps need not repeat them.
     """
 
     stock: Stock
@@ -46,6 +47,7 @@ class Assessment:
     remarks: Remarks
     versions: Mapping[str, str]
     setup: Setup | None = None
+    refits: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def states(self) -> pd.DataFrame:
@@ -56,6 +58,11 @@ class Assessment:
     def parameters(self) -> pd.DataFrame:
         """model, method, parameter, estimate, lower, upper, fixed; for NUTS, ess and r_hat."""
         return self.tables["parameters"]
+
+    def series(self, quantity: str) -> pd.Series:
+        """The main result's estimates of one quantity, by year."""
+        rows = rows_of(self.states, self.runs[0], quantity=quantity)
+        return pd.Series(rows["estimate"].to_numpy(), rows["year"].to_numpy())
 
     @property
     def converged(self) -> bool:
@@ -71,12 +78,24 @@ class Assessment:
             if run.model in (self.model, AVERAGE)
         ]
 
-    @property
-    def _failed_checks(self) -> list[str]:
+    def checks(self, status: str) -> list[dict[Any, Any]]:
+        """The checklist's rows that have this status."""
         if (checklist := self.tables.get("checklist")) is None:
             return []
-        failed = checklist[checklist["status"] == "fail"].to_dict("records")
-        return [f"Failed check: {row['check']}. {row['finding']} {row['remedy']}" for row in failed]
+        return checklist[checklist["status"] == status].to_dict("records")
+
+    @property
+    def diagnosed(self) -> set[str]:
+        """The parts of the diagnostics that have given a verdict."""
+        checklist = self.tables.get("checklist")
+        return set() if checklist is None else set(checklist["part"]) - {"advice"}
+
+    @property
+    def failed_checks(self) -> list[str]:
+        return [
+            f"Failed check: {row['check']}. {row['finding']} {row['remedy']}"
+            for row in self.checks("fail")
+        ]
 
     @property
     def advice_warnings(self) -> list[str]:
@@ -86,7 +105,7 @@ class Assessment:
     @property
     def warnings(self) -> list[str]:
         """All that bears on whether to trust the result, failures first."""
-        return [*self.failures, *self._failed_checks, *self.remarks.warnings, *self.advice_warnings]
+        return [*self.failures, *self.failed_checks, *self.remarks.warnings, *self.advice_warnings]
 
     @property
     def notes(self) -> list[str]:

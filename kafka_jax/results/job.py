@@ -1,6 +1,6 @@
 """What every kind of run needs at hand."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,12 @@ from kafka_jax.results.setup import RunSettings
 # The posterior, where there is one, is the main result.
 _PRECEDENCE = ("nuts", "map", "ga")
 
+Earlier = Mapping[str, Sequence[Mapping[str, float]]]
+
 
 class Job(NamedTuple):
-    """`shortened` keeps fits to shortened series, which the peels of one stock share."""
+    """`shortened` keeps fits to shortened series, which the peels of one stock share.
+    `earlier` holds, by model, the parameters of earlier fits, from which searches also start."""
 
     stock: Stock
     settings: RunSettings
@@ -27,6 +30,7 @@ class Job(NamedTuple):
     remarks: Remarks
     mask: Mask | None
     shortened: dict[tuple[Any, ...], np.ndarray]
+    earlier: Earlier
 
     def methods(self, problems: Sequence[Problem]) -> list[Method]:
         default: Method = "map" if problems[0].target.equations.is_smooth else "ga"
@@ -44,7 +48,12 @@ class Job(NamedTuple):
             self.progress(f"{name}: {stage}", done)
 
         progress(f"fitting by {method}", None)
-        return solve(problem.target, method, self.settings, self.settings.seed, progress)
+        known = self.known_points(problem)
+        return solve(problem.target, method, self.settings, self.settings.seed, progress, known)
+
+    def known_points(self, problem: Problem) -> list[np.ndarray]:
+        earlier = self.earlier.get(problem.resolved.name, ())
+        return [problem.target.space.point_near(values) for values in earlier]
 
     def outcome(self, problem: Problem, method: Method, solution: Solution) -> Outcome:
         own = problem.tabulate(solution.at_point.details)

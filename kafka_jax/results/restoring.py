@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kafka_jax.errors import InputError
-from kafka_jax.problem.model import Ensemble, Mask, Problem, SingleModel
+from kafka_jax.problem.model import Ensemble, Mask, Model, Problem, SingleModel
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
 from kafka_jax.results.setup import Setup, model_file
 from kafka_jax.settings_file import parse_toml
@@ -49,6 +49,21 @@ def with_settings(assessment: Assessment, **settings: object) -> Assessment:
     setup = setup_of(assessment)
     setup = replace(setup, run=setup.run.model_copy(update=settings))
     return replace(assessment, setup=setup, model_file=setup.to_toml())
+
+
+def model_for_other_data(assessment: Assessment) -> Model:
+    """The fit's model with the user's own choices, but no default that was scaled to its data."""
+    model, stock = setup_of(assessment).model, assessment.stock
+    if isinstance(model, Ensemble):
+        return model.resolved_from([one.prepare(stock).chosen for one in model.members()])
+    assert isinstance(model, SingleModel)
+    sampled = assessment.runs[0].method == "nuts"
+    return (model.for_posterior() if sampled else model).prepare(stock).chosen
+
+
+def optima_of(weighted: Sequence[Member]) -> dict[str, list[dict[str, float]]]:
+    """Each model's fitted parameters by name, as starts for a fit to other data."""
+    return {one.run.model: [one.problem.target.space.entries(one.point)] for one in weighted}
 
 
 def shares_of(weighted: Sequence[Member], draws: int) -> list[tuple[Member, int]]:

@@ -2,9 +2,16 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NegativeFloat,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
 
-from kafka_jax.settings import Settings
+from kafka_jax.settings import Settings, Share
 
 Part = Literal[
     "residuals", "retrospective", "hindcast", "leave_one_out", "starts", "profiles", "terminal",
@@ -15,6 +22,10 @@ Amounts = Annotated[
     Field(min_length=1, max_length=100),
     BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
 ]
+Change = Annotated[
+    tuple[Share, NonNegativeFloat],
+    BeforeValidator(lambda given: [given] * 2 if isinstance(given, int | float) else given),
+]
 
 
 class DiagnosticsSettings(Settings):
@@ -24,13 +35,15 @@ class DiagnosticsSettings(Settings):
     peels: int = Field(default=5, ge=1, le=50)
     starts: int = Field(default=12, ge=2, le=1000)
     terminal_factors: tuple[PositiveFloat, ...] = (0.5, 2.0)
+    rho_band: tuple[NegativeFloat, PositiveFloat] = (-0.15, 0.20)
 
 
 class AdviceSettings(Settings):
     """Amounts are total removals and spawning biomass (biomass, for production models), in the
-    data's units. `rate` is the fishing that a rule aims at, before `rate_multiplier`."""
+    data's units. `rate` is the fishing that a rule aims at, before `rate_multiplier`.
+    `max_change` is the largest fall and the largest rise. `refit` is how an update is made."""
 
-    rule: Literal["ices", "ramp", "constant", "catch"] | None = None
+    rule: Literal["ices", "ramp", "constant", "share", "catch"] | None = None
     rate: NonNegativeFloat | Literal["fmsy", "f40", "f01", "recent"] | None = None
     rate_multiplier: NonNegativeFloat = 1.0
     catch: Amounts | None = None
@@ -39,10 +52,14 @@ class AdviceSettings(Settings):
     limit_share: NonNegativeFloat | None = None
     trigger_share: PositiveFloat | None = None
     percentile: float | None = Field(default=None, gt=0, lt=100)
+    max_added_risk: Share | None = None
+    max_change: Change | None = None
+    last_tac: NonNegativeFloat | None = None
     years: int = Field(default=5, ge=1, le=100)
     interim_catch: Amounts | None = None
     catch_options: Amounts | None = None
     draws: int = Field(default=2000, ge=100, le=100_000)
+    refit: bool | None = None
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -50,6 +67,12 @@ class AdviceSettings(Settings):
             raise ValueError('rule = "catch" and catch = [...] go together.')
         if self.catch and (self.rate is not None or self.rate_multiplier != 1 or self.percentile):
             raise ValueError("a given catch takes no rate or percentile.")
+        if self.catch and (self.max_added_risk is not None or self.max_change):
+            raise ValueError("a given catch takes no max_added_risk or max_change.")
+        if self.last_tac is not None and not self.max_change:
+            raise ValueError("last_tac is what max_change is counted from. Give both.")
+        if self.rule == "share" and not (isinstance(self.rate, float) and self.rate < 1):
+            raise ValueError("the share rule needs a rate below 1, such as rate = 0.18.")
         if len(self.catch or ()) > self.years:
             raise ValueError(f"catch lists more than the forecast's {self.years} years.")
         for name in ("limit", "trigger"):

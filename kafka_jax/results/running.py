@@ -21,7 +21,7 @@ from kafka_jax.results import weighting
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
 from kafka_jax.results.averaging import average
 from kafka_jax.results.comparison import compare_methods
-from kafka_jax.results.job import Job
+from kafka_jax.results.job import Earlier, Job
 from kafka_jax.results.labelling import Outcome
 from kafka_jax.results.setup import Setup
 from kafka_jax.results.smoothing import run_particle
@@ -40,9 +40,11 @@ def assess(
     progress: Progress = silent,
     mask: Mask | None = None,
     shortened: dict[tuple[Any, ...], np.ndarray] | None = None,
+    earlier: Earlier | None = None,
 ) -> Assessment:
     remarks = Remarks(list(stock.notes), list(stock.warnings))
-    job = Job(stock, setup.run, progress, remarks, mask, {} if shortened is None else shortened)
+    shortened = {} if shortened is None else shortened
+    job = Job(stock, setup.run, progress, remarks, mask, shortened, earlier or {})
     model = setup.model
     resolved: Model
     if isinstance(model, Particle):

@@ -41,8 +41,8 @@ class Tally:
         self.ranks = np.zeros(RANK_BINS, dtype=int)
 
     def add(self, cells: dict[str, np.ndarray]) -> None:
-        """Arrays by replicate and year. A failed fit is counted, and adds to no score."""
-        good = cells["converged"][:, 0]
+        """Arrays by replicate and year. A failed fit, or one with no estimate, is only counted."""
+        good = cells["converged"][:, 0] & ~np.isnan(cells["estimate"]).all(axis=1)
         self.fits, self.failed = self.fits + len(good), self.failed + int(np.sum(~good))
         truth, estimate, lower, upper, rank = (
             cells[name][good] for name in ("truth", "estimate", "lower", "upper", "rank")

@@ -222,13 +222,18 @@ def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks
     return frozenset(unavailable)
 
 
+def default_ages_note(youngest: int, oldest: int) -> str:
+    """A fit that has this note was given no `fbar_ages`."""
+    return f"fbar is the mean over ages {youngest}-{oldest}, the bulk of the catch."
+
+
 def _fbar_ages(
     given: tuple[int, int] | None, ages: np.ndarray, landed: np.ndarray, remarks: Remarks
 ) -> tuple[int, int]:
     if given is None:
         shares = np.cumsum(landed.sum(axis=0))
         youngest, oldest = ages[np.searchsorted(shares, np.array([0.2, 0.8]) * shares[-1])]
-        remarks.note(f"fbar is the mean over ages {youngest}-{oldest}, the bulk of the catch.")
+        remarks.note(default_ages_note(youngest, oldest))
         return int(youngest), int(oldest)
     if not ages[0] <= given[0] <= given[1] <= ages[-1]:
         raise InputError(f"fbar_ages must be [youngest, oldest], within {spans(ages)}.")

@@ -80,7 +80,9 @@ class Curve(Dynamics):
         return list(self._parameters.values())
 
     def next_biomass(self, biomass: Array, catch: Array, params: Params) -> Array:
-        return biomass[0] + self.production(biomass[0], params) - catch[0]
+        grown = biomass[0] + self.production(biomass[0], params)
+        # Far above K a curve overshoots to below zero, as if crowding alone could end the stock.
+        return jnp.maximum(grown, jnp.minimum(biomass[0], params["K"]) / 2) - catch[0]
 
     def sustainable_yield(self, biomass: Array, params: Params) -> Array:
         return self.production(biomass, params)

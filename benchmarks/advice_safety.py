@@ -1,0 +1,65 @@
+"""How often default advice harms a depleted stock unflagged, and how often it cries wolf.
+
+python benchmarks/advice_safety.py [--stocks 200] [--first 0] [cohort] [schaefer] [production]
+"""
+
+import argparse
+
+import pandas as pd
+from fished_stocks import aged_stock, biomass_stock
+
+import kafka_jax as kj
+
+# The other parts only warn, and so cannot make advice provisional.
+PARTS_THAT_CAN_FAIL = ("retrospective", "leave_one_out", "starts")
+
+
+def one_stock(model: str, seed: int) -> dict[str, object]:
+    truth = aged_stock(seed) if model == "cohort" else biomass_stock(seed)
+    row = {
+        "seed": seed,
+        "over_limit": truth.over_limit,
+        "is_sound": truth.is_healthy and truth.is_well_behaved,
+    }
+    fit = kj.fit(truth.stock, model)
+    if not fit.converged:
+        return row | {"share_of_full_rate": 0.0, "flagged": True, "failed": "Convergence"}
+    fit = fit.diagnose(*PARTS_THAT_CAN_FAIL).advise()
+    advice = fit.tables["advice"].iloc[0]
+    return row | {
+        "estimated_over_limit": advice["stock"] / advice["limit"],
+        "share_of_full_rate": advice["tac"] / truth.full_rate_catch,
+        "flagged": advice["provisional"],
+        "failed": "; ".join(check["check"] for check in fit.checks("fail")),
+    }
+
+
+def scores(rows: pd.DataFrame) -> dict[str, float]:
+    depleted, sound = rows[rows["over_limit"] < 1], rows[rows["is_sound"]]
+    overfished = depleted["share_of_full_rate"] > 0.5
+    return {
+        "below_limit": len(depleted),
+        "of_those_overfished": overfished.mean(),
+        "and_unflagged": (overfished & ~depleted["flagged"]).mean(),
+        "healthy": len(sound),
+        "of_those_provisional": sound["flagged"].mean(),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=["cohort", "schaefer", "production"])
+    parser.add_argument("--stocks", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--rows", action="store_true", help="print every stock")
+    given = parser.parse_args()
+    for model in given.models:
+        seeds = range(given.first, given.first + given.stocks)
+        rows = pd.DataFrame([one_stock(model, seed) for seed in seeds])
+        if given.rows:
+            print(rows.round(2).to_string())
+        print(model, *(f" {name} {value:.3g}" for name, value in scores(rows).items()), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Whether the status or the catch hangs on one index."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.advice.catch_limit import catch_limit
+from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.errors import InputError
+from kafka_jax.problem.model import Mask
+from kafka_jax.remarks import Remarks, listing, number
+from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.restoring import members
+from kafka_jax.results.review_settings import AdviceSettings
+
+# A stock that lies on a reference level crosses it at any nudge, which tells nobody anything.
+_LEAST_MOVE = 1.25
+_MOST_CHANGE = 0.5
+# Changes in a catch below this share of the last are not counted, however large in proportion.
+_NEGLIGIBLE = 0.1
+
+
+class Outcome(NamedTuple):
+    """The catch limit, and the stock in its year as a multiple of each reference level."""
+
+    tac: float
+    last_catch: float
+    levels: Mapping[str, float]
+
+    @property
+    def status(self) -> str:
+        """Named by the lowest level that the stock is below."""
+        below = [name for name, multiple in self.levels.items() if multiple < 1]
+        return f"below_{below[0]}" if below else "above" if self.levels else "unknown"
+
+    def differs_from(self, whole: Self) -> bool:
+        pairs = [sorted([own, whole.levels.get(name, own)]) for name, own in self.levels.items()]
+        crosses = any(low < 1 <= high and high > _LEAST_MOVE * low for low, high in pairs)
+        scale = max(whole.tac, _NEGLIGIBLE * whole.last_catch)
+        return crosses or abs(self.tac - whole.tac) > _MOST_CHANGE * scale
+
+
+def outcome_of(
+    fit: Assessment | str, mask: Mask | None, settings: AdviceSettings
+) -> Outcome | None:
+    """None for a refit that failed, or that can give no advice."""
+    if isinstance(fit, str):
+        return None
+    try:
+        futures = Futures(Basis(fit, members(fit, mask)), settings, Remarks())
+        levels = {"limit": futures.limit, "trigger": futures.trigger}
+        if "bmsy" in futures.points:
+            levels["bmsy"] = np.nan_to_num(futures.points["bmsy"], nan=np.inf)
+        multiples = {n: futures.status(one) for n, one in levels.items() if not np.isnan(one).any()}
+        return Outcome(catch_limit(futures).amount, futures.past_catch.iloc[-1], multiples)
+    except InputError:
+        return None
+
+
+def outcome_table(outcomes: Mapping[str, Outcome], change: str) -> pd.DataFrame:
+    rows = [
+        {
+            "change": change if case else "none",
+            "case": case,
+            "tac": one.tac,
+            "stock_status": one.status,
+            **{f"stock_over_{name}": multiple for name, multiple in one.levels.items()},
+        }
+        for case, one in outcomes.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings:
+    names = list(dict.fromkeys(refitter.problem.indices.names))
+    masks = [Mask(without=name) for name in names]
+    whole = outcome_of(refitter.whole(), None, settings)
+    outcomes = {
+        name: outcome
+        for name, mask, refit in zip(names, masks, refitter.each(masks), strict=True)
+        if (outcome := outcome_of(refit, mask, settings))
+    }
+    if whole is None or not outcomes:  # The check of the refits themselves says why.
+        return Findings({}, [])
+    moved = [name for name, outcome in outcomes.items() if outcome.differs_from(whole)]
+    catches = ", ".join(f"{name} {number(outcome.tac)}" for name, outcome in outcomes.items())
+    verdict = "No single index changes the status, or moves the catch by half."
+    if moved:
+        verdict = f"Without {listing(moved)}, the status changes or the catch moves by half."
+    check = judged(
+        "Advice without each index",
+        not moved,
+        "fail",
+        f"The catch is {number(whole.tac)} with all, and without each: {catches}. {verdict}",
+        "The indices conflict, or the advice rests on one. Decide which tracks the stock, and "
+        "leave out any that does not.",
+    )
+    return Findings(
+        {"advice_sensitivity": outcome_table({"": whole} | outcomes, "without")}, [check]
+    )

@@ -1,0 +1,92 @@
+"""Checks of the advice itself, and the mark that any failed check puts on it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.advice.updating import current_basis
+from kafka_jax.diagnostics.advice_sensitivity import without_each_index
+from kafka_jax.diagnostics.checks import Check, judged
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.labelling import with_run
+from kafka_jax.results.restoring import setup_of
+from kafka_jax.results.review_settings import AdviceSettings
+
+_MOST_IN_RECENT_CATCHES = 2.0
+_FAR_BELOW_PAST = 0.25
+_BEST_YEARS = 3
+
+
+def review_advice(assessment: Assessment) -> Assessment:
+    """With the advice's own checks in the checklist, and `provisional` set from all of it."""
+    advice, tables = assessment.tables["advice"], dict(assessment.tables)
+    # Advice that an earlier release saved lacks what these checks read.
+    if "set_by" in advice:
+        tables |= _checked(assessment)
+    reviewed = replace(assessment, tables=tables)
+    reasons = [f"{row['check']}: {row['finding']}" for row in reviewed.checks("fail")]
+    tables["advice"] = advice.assign(provisional=bool(reasons), provisional_why=" ".join(reasons))
+    return reviewed
+
+
+def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
+    advice, fit = assessment.tables["advice"].iloc[0], current_basis(assessment).assessment
+    checks = [
+        *_size_of_catch(advice),
+        *_limit(advice),
+        _against_past(fit.series(advice["measure"])),
+    ]
+    tables = {}
+    if "leave_one_out" in assessment.tables:
+        settings = setup_of(assessment).run.advice or AdviceSettings()
+        found = without_each_index(Refitter(fit), settings)
+        tables, checks = found.tables, checks + found.checks
+    if not assessment.diagnosed:  # A few passes alone would read as a clean bill of health.
+        checks = [check for check in checks if check.status != "pass"]
+    rows = pd.DataFrame([("advice", *check) for check in checks], columns=["part", *Check._fields])
+    tables = with_run(assessment.runs[0], tables | {"checklist": rows}).tables
+    if (earlier := assessment.tables.get("checklist")) is not None:
+        parts = [earlier[earlier["part"] != "advice"], tables["checklist"]]
+        tables["checklist"] = pd.concat([p for p in parts if len(p)] or parts, ignore_index=True)
+    elif not checks:
+        del tables["checklist"]
+    return tables
+
+
+def _size_of_catch(advice: pd.Series) -> list[Check]:
+    if advice["rule"] == "catch":
+        return []
+    tac, recent = advice["tac"], advice["recent_catch"]
+    return [
+        judged(
+            "Size of the advised catch",
+            tac <= _MOST_IN_RECENT_CATCHES * recent,
+            "fail",
+            f"It is {tac / recent:.1f} times the largest catch of the last five years."
+            if recent > 0
+            else "Nothing was caught in the last five years.",
+            "Over twice that lies outside recent experience. Check the target rate, or rise in "
+            "steps with max_change under [advice].",
+        )
+    ]
+
+
+def _limit(advice: pd.Series) -> list[Check]:
+    name = "Limit of the stock"
+    if np.isnan(advice["limit"]):
+        finding = "The series is too short to estimate a limit, so status and risk are unknown."
+        return [Check(name, "fail", finding, "Give limit_biomass under [advice].")]
+    return []
+
+
+def _against_past(stock: pd.Series) -> Check:
+    share = stock.iloc[-1] / stock.nlargest(_BEST_YEARS).mean()
+    return judged(
+        "Stock against its past",
+        share >= _FAR_BELOW_PAST,
+        "warn",
+        f"The stock is at {share:.0%} of its mean in its three best years.",
+        "It is far below its own past. Make sure that the limit is not set too low.",
+    )

@@ -11,7 +11,13 @@ from fished_stocks import aged_stock, biomass_stock
 import kafka_jax as kj
 
 # The other parts only warn, and so cannot make advice provisional.
-PARTS_THAT_CAN_FAIL = ("retrospective", "leave_one_out", "starts")
+PARTS_THAT_CAN_FAIL = (
+    "retrospective",
+    "leave_one_out",
+    "starts",
+    "fishing_effect",
+    "initial_depletion",
+)
 
 
 def one_stock(model: str, seed: int) -> dict[str, object]:
@@ -59,6 +65,8 @@ def main() -> None:
         if given.rows:
             print(rows.round(2).to_string())
         print(model, *(f" {name} {value:.3g}" for name, value in scores(rows).items()), flush=True)
+        reasons = rows.loc[rows["is_sound"] & rows["flagged"], "failed"].str.split("; ").explode()
+        print("  healthy stocks failed:", reasons.value_counts().to_dict(), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
-"""How close the cohort models come to the truth of simulated stocks, and to SAM on real ones.
+"""How close the cohort models come to the truth of simulated stocks.
 
-python benchmarks/cohort_accuracy.py [--stocks 400] [--data FOLDER]
+python benchmarks/cohort_accuracy.py [--stocks 400]
 """
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
+from kafka_jax.problem.model import Model
+from kafka_jax.results.setup import find_model
 
 MODELS = Path(__file__).parent.parent / "models"
 SCENARIOS = {
@@ -42,7 +45,9 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def operating_model(settings: kj.OperatingModel, model: Path, stocks: int) -> dict[str, float]:
+def operating_model(
+    settings: kj.OperatingModel, model: Path | Model, stocks: int
+) -> dict[str, float]:
     rows, fraction_covered, failed = [], [], 0
     for seed in range(stocks):
         stock, truth, _ = kj.simulate(settings, seed)
@@ -70,10 +75,15 @@ def surveyed(usual_f: float, stocks: int) -> dict[str, float]:
     return scores(pd.concat(rows)) | {"failed": failed}
 
 
-def gap_to_sam(data: Path, name: str) -> dict[str, float]:
-    sam = pd.read_csv(data / "reference" / f"sam-{name}.csv", index_col="year")["ssb"]
-    gap = against(kj.fit(kj.read(data / "lowestoft" / name)), "ssb", sam)["error"].abs()
-    return {"median_gap": gap.median(), "largest_of_last_3": gap.tail(3).max()}
+def _unanchored(path: Path) -> Iterator[tuple[str, Model]]:
+    """The paper's model, with no catchability known."""
+    stock = kj.simulate(kj.OperatingModel()).stock
+    model = find_model(path).for_stock(stock).model
+    free = {name: p for name, p in model.parameters.items() if not name.startswith("q")}
+    model = model.model_copy(update={"parameters": free})
+    yield "cohort-paper, q free", model
+    yield "and the likelihood", model.model_copy(update={"loss": "likelihood"})
+    yield "and survival free", model.model_copy(update={"estimate_survival": True})
 
 
 def show(rows: dict[str, dict[str, float]]) -> None:
@@ -83,15 +93,18 @@ def show(rows: dict[str, dict[str, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stocks", type=int, default=400)
-    parser.add_argument("--data", type=Path, help="holds lowestoft/ and reference/")
     given = parser.parse_args()
     cohort, paper = MODELS / "cohort-simulated.toml", MODELS / "cohort-simulated-paper.toml"
     show({name: operating_model(one, cohort, given.stocks) for name, one in SCENARIOS.items()})
     show({"cohort-paper": operating_model(kj.OperatingModel(), paper, given.stocks)})
     show({f"surveys at age, F = {f}": surveyed(f, given.stocks // 4) for f in (0.35, 0.15)})
-    if given.data:
-        names = ("north-sea-cod", "north-sea-herring", "cod-sparse")
-        show({name: gap_to_sam(given.data, name) for name in names})
+    honest = kj.OperatingModel(reported_fraction=1)
+    show(
+        {
+            name: operating_model(honest, model, given.stocks // 2)
+            for name, model in _unanchored(paper)
+        }
+    )
 
 
 if __name__ == "__main__":

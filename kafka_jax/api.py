@@ -44,8 +44,10 @@ class Fit(Assessment):
     def diagnose(self, *parts: str, progress: bool | None = None, **settings: Any) -> "Fit":
         """This fit with diagnostics added to its tables, and their verdicts in "checklist".
 
-        Parts: residuals, retrospective, hindcast, leave_one_out, starts, profiles, terminal and
-        posterior; all by default. Settings are those of [diagnostics], such as `peels=3`.
+        Parts: residuals, retrospective, hindcast, leave_one_out, starts, profiles, terminal,
+        posterior, fishing_effect, initial_depletion and likelihood; all by default. Settings are
+        those of [diagnostics], such as `peels=3`. If a part meets an optimum that the fit missed,
+        the result holds the fit that takes it, and a note says so.
         """
         from kafka_jax.diagnostics.checklist import diagnose
 
@@ -55,7 +57,12 @@ class Fit(Assessment):
             DiagnosticsSettings, given | settings | ({"parts": parts} if parts else {}), "diagnose"
         )
         with computing(), progress_display(progress) as display:
-            return _reviewed(diagnose(self, chosen, display))
+            diagnosed = diagnose(self, chosen, display)
+            if "advice" not in self.tables or "advice" in diagnosed.tables:
+                return _reviewed(diagnosed)
+        # The fit has moved to another optimum, and its advice must follow.
+        kept = {name: self.tables[name] for name in ["update_indices"] if name in self.tables}
+        return Fit(**vars(replace(diagnosed, tables={**diagnosed.tables, **kept}))).advise()
 
     def advise(self, **settings: Any) -> "Fit":
         """This fit with a catch limit, a forecast and a decision table added to its tables.

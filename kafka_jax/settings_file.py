@@ -12,10 +12,14 @@ FORMAT_VERSION = 1
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), str(path))
+
+
+def read_text(path: Path) -> str:
     """Notepad may add a byte-order mark, or save in UTF-16."""
     try:
         content = path.read_bytes()
-        text = content.decode(
+        return content.decode(
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
     except OSError as error:
@@ -23,7 +27,6 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8. Save it as UTF-8.") from None
-    return parse_toml(text, str(path))
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:

@@ -1,15 +1,39 @@
+import numpy as np
 import pytest
-from cohort_accuracy import gap_to_sam
+from scoreboard import SAM_HINDCAST, gaps, hindcast_error
 from support import MODELS, parameter
 
 import kafka_jax as kj
 
+PUBLISHED = [*SAM_HINDCAST, "cod-sparse"]
 
-@pytest.mark.parametrize(("name", "limit"), [("north-sea-cod", 0.08), ("north-sea-herring", 0.15)])
-def test_spawning_biomass_is_close_to_sam(shared_data, name, limit):
-    gaps = gap_to_sam(shared_data, name)
-    assert gaps["median_gap"] <= limit
-    assert gaps["largest_of_last_3"] <= 0.5
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("north-sea-cod", 0.08), ("north-sea-herring", 0.15), ("northeast-arctic-haddock", 0.15)],
+)
+def test_spawning_biomass_is_close_to_the_published(shared_data, name, limit):
+    found = gaps(kj.fit(kj.read(shared_data / "lowestoft" / name)), shared_data)
+    assert found["median_gap"] <= limit
+    assert abs(found["last_gap"]) <= 0.5
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_every_published_stock_is_near_and_foresees_its_surveys(shared_data, name):
+    fit = kj.fit(kj.read(shared_data / "lowestoft" / name)).diagnose("hindcast")
+    found = gaps(fit, shared_data)
+    assert found["median_gap"] <= 0.2
+    assert abs(found["last_gap"]) <= 0.6
+    assert hindcast_error(fit) < SAM_HINDCAST.get(name, np.inf)
+
+
+@pytest.mark.study
+def test_fish_that_nobody_sees_fail_a_check(shared_data):
+    stock = kj.read(shared_data / "lowestoft" / "northeast-arctic-haddock")
+    for tied in (False, True):
+        fit = kj.fit(stock, kj.Cohort(tie_old_ages=tied)).diagnose("residuals")
+        assert ("Fish that nobody sees" in [row["check"] for row in fit.checks("fail")]) != tied
 
 
 def test_sparse_cod_fits_and_its_missing_years_are_reported(shared_data):

@@ -1,4 +1,4 @@
-"""Whether the status or the catch hangs on one index."""
+"""Whether the status or the catch hangs on one index, or on the stock's size at the start."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -9,6 +9,7 @@ import pandas as pd
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.futures import Basis, Futures
 from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.initial_depletion import REMEDY, allowed_starts
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.errors import InputError
 from kafka_jax.problem.model import Mask
@@ -42,6 +43,11 @@ class Outcome(NamedTuple):
         crosses = any(low < 1 <= high and high > _LEAST_MOVE * low for low, high in pairs)
         scale = max(whole.tac, _NEGLIGIBLE * whole.last_catch)
         return crosses or abs(self.tac - whole.tac) > _MOST_CHANGE * scale
+
+    def is_worse_than(self, whole: Self) -> bool:
+        """Whether it allows less catch, or lies below a level that the whole is above."""
+        falls = (own < 1 <= whole.levels.get(name, own) for name, own in self.levels.items())
+        return self.tac < whole.tac or any(falls)
 
 
 def outcome_of(
@@ -102,3 +108,25 @@ def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings
     return Findings(
         {"advice_sensitivity": outcome_table({"": whole} | outcomes, "without")}, [check]
     )
+
+
+def from_each_start(refitter: Refitter, settings: AdviceSettings) -> Findings:
+    whole = outcome_of(refitter.whole(), None, settings)
+    outcomes = {
+        str(start): outcome
+        for start, refit in allowed_starts(refitter).items()
+        if (outcome := outcome_of(refit, Mask(), settings))
+    }
+    if whole is None or not outcomes:
+        return Findings({}, [])
+    catches = ", ".join(number(outcome.tac) for outcome in outcomes.values())
+    moved = [outcome for outcome in outcomes.values() if outcome.differs_from(whole)]
+    check = judged(
+        "Advice from other starts",
+        not moved,
+        "fail" if any(outcome.is_worse_than(whole) for outcome in moved) else "warn",
+        f"The catch is {number(whole.tac)}. From a start at {', '.join(outcomes)} of K it is "
+        f"{catches}.",
+        REMEDY,
+    )
+    return Findings({"advice_sensitivity": outcome_table({"": whole} | outcomes, "start")}, [check])

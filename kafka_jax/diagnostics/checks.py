@@ -1,8 +1,11 @@
 """A verdict in plain words."""
 
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 import pandas as pd
+
+from kafka_jax.results.job import Earlier
 
 Status = Literal["pass", "warn", "fail"]
 
@@ -17,8 +20,11 @@ class Check(NamedTuple):
 
 
 class Findings(NamedTuple):
+    """`leads` are parameters met on the way, by model, from which a better optimum may be found."""
+
     tables: dict[str, pd.DataFrame]
     checks: list[Check]
+    leads: Earlier = MappingProxyType({})
 
 
 def judged(check: str, passed: bool, otherwise: Status, finding: str, remedy: str) -> Check:

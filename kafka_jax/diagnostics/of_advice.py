@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.advice.updating import current_basis
-from kafka_jax.diagnostics.advice_sensitivity import without_each_index
+from kafka_jax.diagnostics.advice_sensitivity import from_each_start, without_each_index
 from kafka_jax.diagnostics.checks import Check, judged
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.results.assessment import Assessment
@@ -17,6 +17,7 @@ from kafka_jax.results.review_settings import AdviceSettings
 _MOST_IN_RECENT_CATCHES = 2.0
 _FAR_BELOW_PAST = 0.25
 _BEST_YEARS = 3
+_SENSITIVITIES = {"leave_one_out": without_each_index, "initial_depletion": from_each_start}
 
 
 def review_advice(assessment: Assessment) -> Assessment:
@@ -38,11 +39,17 @@ def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
         *_limit(advice),
         _against_past(fit.series(advice["measure"])),
     ]
+    settings = setup_of(assessment).run.advice or AdviceSettings()
+    found = [
+        check(Refitter(fit), settings)
+        for part, check in _SENSITIVITIES.items()
+        if part in assessment.tables
+    ]
+    checks += [check for one in found for check in one.checks]
     tables = {}
-    if "leave_one_out" in assessment.tables:
-        settings = setup_of(assessment).run.advice or AdviceSettings()
-        found = without_each_index(Refitter(fit), settings)
-        tables, checks = found.tables, checks + found.checks
+    if frames := [table for one in found for table in one.tables.values()]:
+        cases = pd.concat(frames).drop_duplicates(["change", "case"], ignore_index=True)
+        tables["advice_sensitivity"] = cases
     if not assessment.diagnosed:  # A few passes alone would read as a clean bill of health.
         checks = [check for check in checks if check.status != "pass"]
     rows = pd.DataFrame([("advice", *check) for check in checks], columns=["part", *Check._fields])

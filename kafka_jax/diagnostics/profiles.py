@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.diagnostics.checks import Findings
+from kafka_jax.diagnostics.optima import BETTER
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.inference.evaluation import Report, report_at
 from kafka_jax.inference.laplace import curvature
@@ -36,7 +37,8 @@ def loss_terms(indices: Indices, report: Report) -> np.ndarray:
 
 
 def profiles(refitter: Refitter) -> Findings:
-    frames = []
+    frames: list[pd.DataFrame] = []
+    leads = {}
     for member in refitter.members:
         problem = member.problem
         if not problem.target.equations.is_smooth:
@@ -47,13 +49,18 @@ def profiles(refitter: Refitter) -> Findings:
             best = find_mode(problem.target, MapSettings(), refitter.assessment.seed).best
         if best.covariance is not None:
             profile = partial(_profile, problem, best.point, best.covariance, best.value)
-            frames += in_threads(profile, chief_parameters(problem))
-    return Findings({"profiles": pd.concat(frames, ignore_index=True)} if frames else {}, [])
+            found = in_threads(profile, chief_parameters(problem))
+            frames += [frame for frame, _ in found]
+            lower = [point for _, points in found for point in points]
+            leads[member.run.model] = list(map(problem.target.space.entries, lower))
+    tables = {"profiles": pd.concat(frames, ignore_index=True)} if frames else {}
+    return Findings(tables, [], leads)
 
 
 def _profile(
     problem: Problem, mode: np.ndarray, covariance: np.ndarray, lowest: float, name: str
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """With any of its points that lie below the mode."""
     target, space = problem.target, problem.target.space
     at = space.names.index(name)
     # A step of zero holds the parameter, in the program that fitted the mode.
@@ -67,7 +74,7 @@ def _profile(
     points = np.array([one.point for one in found])
     report = report_at(target, points)
     terms = loss_terms(problem.indices, report)[:, problem.indices.values > 0]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "model": problem.resolved.name,
             "parameter": name,
@@ -78,3 +85,4 @@ def _profile(
             "loss_median": np.median(terms, axis=1),
         }
     )
+    return table, points[table["objective"].to_numpy() < -BETTER]

@@ -9,8 +9,10 @@ import numpy as np
 
 from kafka_jax.errors import InputError
 from kafka_jax.problem.model import Ensemble, Mask
+from kafka_jax.problem.priors import Prior
 from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.restoring import members, model_for_other_data, setup_of
+from kafka_jax.results.job import Earlier
+from kafka_jax.results.restoring import Member, members, model_for_other_data, optima_of, setup_of
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import Setup
 from kafka_jax.runtime import in_threads
@@ -26,8 +28,10 @@ class Refitter:
         self.assessment = assessment
         self.members = members(assessment)
         self.problem = self.members[0].problem
-        self._shortened: dict[tuple[Any, ...], np.ndarray] = {}
-        self._done: dict[Mask, Assessment | str] = assessment.refits
+        self._done: dict[Any, Any] = assessment.refits
+        self._shortened: dict[tuple[Any, ...], np.ndarray] = self._done.setdefault("shortened", {})
+        # A cohort model's parameters belong to its last year, and are poor starts for another.
+        self._earlier = optima_of(self.members) if self.problem.is_production else {}
 
     @cached_property
     def _setup(self) -> Setup:
@@ -38,11 +42,43 @@ class Refitter:
         return replace(setup, model=model, run=setup.run.model_copy(update={"method": None}))
 
     def _refit(self, mask: Mask) -> Assessment | str:
+        return self._assess(self._setup, mask, self._shortened)
+
+    def _assess(
+        self, setup: Setup, mask: Mask, shortened: dict[tuple[Any, ...], np.ndarray]
+    ) -> Assessment | str:
         try:
-            refit = assess(self.assessment.stock, self._setup, mask=mask, shortened=self._shortened)
+            refit = assess(
+                self.assessment.stock, setup, mask=mask, shortened=shortened, earlier=self._earlier
+            )
         except InputError as error:
             return str(error)
         return refit if refit.converged else refit.failures[0]
+
+    def with_prior(self, name: str, prior: Prior) -> Assessment | str:
+        """A refit to all the data. An average keeps its candidates' record of forecasts."""
+        key, model = (name, prior.prior, prior.arguments), self._setup.model
+        if key not in self._done:
+            if isinstance(model, Ensemble):
+                self.each([Mask()])
+            changed = model.model_copy(update={"parameters": model.parameters | {name: prior}})
+            setup = replace(self._setup, model=changed)
+            self._done[key] = self._assess(setup, Mask(), dict(self._shortened))
+        refit: Assessment | str = self._done[key]
+        return refit
+
+    def leads(self, masks: Sequence[Mask]) -> Earlier:
+        """These refits' optima, as starts for a production model on all the data."""
+        leads: dict[str, list[dict[str, float]]] = {}
+        for mask, refit in zip(masks, self.each(masks), strict=True):
+            if self.problem.is_production and not isinstance(refit, str):
+                for model, points in optima_of(members(refit, mask)).items():
+                    leads.setdefault(model, []).extend(points)
+        return leads
+
+    @property
+    def heaviest(self) -> Member:
+        return max(self.members, key=lambda member: member.weight)
 
     def each(self, masks: Sequence[Mask]) -> list[Assessment | str]:
         """A refit for each mask, or the reason why it failed."""

@@ -62,9 +62,8 @@ def retrospective(refitter: Refitter, count: int, band: tuple[float, float]) -> 
         "mohns_rho": rho,
         "peels": pd.DataFrame(status, columns=["peel", "failure"]),
     }
-    return Findings(
-        tables, _rho_checks(rho, band, [year for year, failure in status if failure and year])
-    )
+    failed = [year for year, failure in status if failure and year]
+    return Findings(tables, _rho_checks(rho, band, failed), refitter.leads(list(peels)))
 
 
 def _rho_checks(rho: pd.DataFrame, band: tuple[float, float], failed: list[int]) -> list[Check]:
@@ -134,8 +133,9 @@ def _one_year_ahead(refitter: Refitter, peel: Assessment, mask: Mask) -> list[Ma
     """Each source's first value that the peel had not seen."""
     candidates = members(peel, mask._replace(knows_catch=True))
     fitted = sum(
-        one.weight * report_at(one.problem.target, one.point[None]).details["fitted"][0]
+        one.weight * weight * report_at(one.problem.target, point[None]).details["fitted"][0]
         for one in candidates
+        for point, weight in zip(*one.optima, strict=True)
     )
     whole, own = refitter.problem, candidates[0].problem
     assert mask.until is not None and isinstance(fitted, np.ndarray)

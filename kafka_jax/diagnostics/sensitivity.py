@@ -6,25 +6,32 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.optima import BETTER
 from kafka_jax.diagnostics.profiles import loss_terms
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.diagnostics.retrospective import main_states
 from kafka_jax.inference.evaluation import report_at
-from kafka_jax.inference.mode import MapSettings, descend_compiled, start_offsets
+from kafka_jax.inference.mode import (
+    HOPELESS,
+    MapSettings,
+    descend_compiled,
+    searches_from,
+    start_offsets,
+)
 from kafka_jax.models.cohort.paper import PaperEquations
 from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import listing
 from kafka_jax.results.restoring import Member
 
 _SCATTER = 2.0
-_BETTER = 0.1
 
 
 def leave_one_out(refitter: Refitter) -> Findings:
     names = list(dict.fromkeys(refitter.problem.indices.names))
     if len(names) < 2:
         return Findings({}, [])
-    refits = dict(zip(names, refitter.each([Mask(without=name) for name in names]), strict=True))
+    masks = [Mask(without=name) for name in names]
+    refits = dict(zip(names, refitter.each(masks), strict=True))
     whole = main_states(refitter.whole(), refitter.quantities)
     bounds = whole.set_index(["quantity", "year"])
     fitted, moved = {"": whole}, []
@@ -51,12 +58,13 @@ def leave_one_out(refitter: Refitter) -> Findings:
         "The result hangs on that index. Make sure that it tracks the stock.",
     )
     table = pd.concat(fitted, names=["without"]).reset_index("without")
-    return Findings({"leave_one_out": table}, [check] if whole["lower"].notna().all() else [])
+    checks = [check] if whole["lower"].notna().all() else []
+    return Findings({"leave_one_out": table}, checks, refitter.leads(masks))
 
 
 def starting_values(refitter: Refitter, count: int) -> Findings:
     """The search again, from starts scattered twice as widely as the fit's."""
-    frames = []
+    frames, leads, gain, same = [], {}, 0.0, 0
     for member in refitter.members:
         target, quantity = member.problem.target, refitter.quantities[0]
         if not target.equations.is_smooth:
@@ -76,25 +84,32 @@ def starting_values(refitter: Refitter, count: int) -> Findings:
             "estimate": report.estimates[quantity].value[:, last],
         }
         frames.append(pd.DataFrame(columns))
+        values = np.array([float(one.value) for one in found[1:]])
+        carried = [float(one.value) for one in searches_from(target, member.optima[0], steps)]
+        is_carried = (np.abs(values[:, None] - carried) < BETTER).any(axis=1)
+        gain, same = max(gain, min(carried) - values.min()), same + int(is_carried.sum())
+        promising = np.flatnonzero(~is_carried & (values < min(carried) + HOPELESS)) + 1
+        leads[member.run.model] = [
+            target.space.entries(np.array(found[n].point)) for n in promising
+        ]
     table = pd.concat(frames, ignore_index=True)
     others = table["objective"][table["start"] > 0]
     name, remedy = "Starting values", "Raise starts under [map], or use --method ga or nuts."
-    if others.min() < -_BETTER:
+    if gain > BETTER:
         check = judged(
             name,
             False,
             "fail",
-            f"Another start found an optimum better by {-others.min():.2f}.",
+            f"Another start found an optimum better by {gain:.2f}.",
             remedy,
         )
     else:
-        same = int((others < _BETTER).sum())
         finding = (
             f"{same} of {len(others)} scattered starts reach the same optimum, and none a better "
             "one."
         )
         check = judged(name, 2 * same >= len(others), "warn", finding, remedy)
-    return Findings({"starts": table}, [check])
+    return Findings({"starts": table}, [check], leads)
 
 
 def terminal_exploitation(member: Member, factors: tuple[float, ...]) -> Findings:

@@ -4,6 +4,7 @@ Similar stocks have similar curvature, so each search runs in coordinates that m
 optimum round, and takes a third of the steps. Derivatives are one-sided differences here.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -20,8 +21,11 @@ from kafka_jax.inference.laplace import (
     shifted,
 )
 from kafka_jax.inference.lbfgs import Minimum, minimise
+from kafka_jax.inference.mixture import mix_intervals
+from kafka_jax.inference.optima import LEAST_WEIGHT, are_apart, evidence_weights
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.priors import Z95
+from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Estimate, Target
 
@@ -30,11 +34,13 @@ _TOLERANCE = 2e-3
 
 
 class Search(NamedTuple):
-    """A search moves by `root @ step`, from the target's start plus `offset`."""
+    """A search moves by `root @ step`, from the target's start plus `offset`. With a `regime`
+    above zero, it starts from that one of the equations' regimes instead."""
 
     root: Float[AnyArray, "free free"]
     offset: Float[AnyArray, " free"]
     max_steps: int
+    regime: int = 0
 
 
 class Local(NamedTuple):
@@ -47,7 +53,8 @@ class Local(NamedTuple):
 
 
 def search_from(target: Target, search: Search) -> Minimum:
-    start = target.space.start + search.offset
+    starts = jnp.stack([target.space.start, *regime_starts(target, jnp)])
+    start = starts[search.regime] + search.offset
 
     def point_at(step: Array) -> Array:
         return start + jnp.sum(search.root * step, axis=1)
@@ -72,8 +79,17 @@ def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Lo
     return Local(point, value, *jax.lax.map(at, point + steps))
 
 
-def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:
-    """For optima stacked on a first axis: which have converged, by `map`'s rules, and intervals."""
+class Judged(NamedTuple):
+    """Optima, stacked on a first axis. `converged` follows `map`'s rules."""
+
+    converged: np.ndarray
+    point: np.ndarray
+    value: np.ndarray
+    covariance: np.ndarray
+    intervals: dict[str, Interval]
+
+
+def judge(space: Space, found: Local) -> Judged:
     step = _STEP * space.spread
     with np.errstate(all="ignore"):
         hessians = (found.gradients[:, 1:] - found.gradients[:, :1]) / step[:, None]
@@ -98,4 +114,25 @@ def judge(space: Space, found: Local) -> tuple[np.ndarray, dict[str, Interval]]:
             )
             one = Estimate(values[:, 0], variance, near.additive)
             intervals[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
-    return converged, intervals
+    return Judged(converged, np.array(found.point), np.array(found.value), covariance, intervals)
+
+
+def over_optima(searches: Sequence[Judged]) -> tuple[np.ndarray, dict[str, Interval]]:
+    """Which targets any search has solved, and intervals that carry each one's plausible optima."""
+    every: Judged = jax.tree.map(lambda *parts: np.stack(parts), *searches)
+    values = np.where(every.converged, every.value, np.inf)
+    best, rows = values.argmin(axis=0), np.arange(values.shape[1])
+    ends = {name: np.stack(interval, axis=2) for name, interval in every.intervals.items()}
+    mixed = {name: each[best, rows] for name, each in ends.items()}
+    for row in np.flatnonzero(every.converged.sum(axis=0) > 1):
+        points, covariances, peaks = every.point[:, row], every.covariance[:, row], [best[row]]
+        for other in np.flatnonzero(every.converged[:, row]):
+            if are_apart(points[other] - points[peaks], covariances[peaks]).all():
+                peaks.append(other)
+        weights = evidence_weights(values[peaks, row], covariances[peaks])
+        weights[1:] *= weights[1:] >= LEAST_WEIGHT
+        if weights[1:].any():
+            for name, each in ends.items():
+                mixed[name][row] = mix_intervals(each[peaks, row], weights / weights.sum())
+    intervals = {name: Interval(*each.swapaxes(0, 1)) for name, each in mixed.items()}
+    return np.asarray(every.converged.any(axis=0)), intervals

@@ -39,5 +39,5 @@ def solve(
     if method == "map":
         return fit_mode(target, settings.map, seed, known)
     if method == "ga":
-        return fit_genetic(target, settings.ga, seed, progress)
+        return fit_genetic(target, settings.ga, seed, progress, known)
     return fit_nuts(target, settings.nuts, settings.map, seed, progress, known)

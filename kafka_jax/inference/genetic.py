@@ -11,7 +11,7 @@ In each generation every individual breeds one child:
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -24,7 +24,10 @@ from pydantic import Field, PositiveFloat
 from kafka_jax.arrays import AnyArray
 from kafka_jax.compiling import vectorised
 from kafka_jax.inference.laplace import curvature, describe, verdict
+from kafka_jax.inference.mode import MapSettings, plausible_optima, searches_from
+from kafka_jax.inference.optima import mixed_solution
 from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
@@ -122,13 +125,20 @@ class History(NamedTuple):
 
 
 def evolve(
-    target: Target, settings: GaSettings, seed: int, progress: Progress, stall: float = -1.0
+    target: Target,
+    settings: GaSettings,
+    seed: int,
+    progress: Progress,
+    stall: float = -1.0,
+    founders: Sequence[np.ndarray] = (),
 ) -> History:
-    """It also ends when the best score has lately improved by a share less than `stall`."""
+    """It also ends when the best score has lately improved by a share less than `stall`.
+    `founders` are points that the first generation holds."""
     length = len(target.space.start)
     size = settings.population or int(np.clip(8 * length, 64, 512))
     genes = 2 * np.random.default_rng(seed).normal(size=(size, length))
-    genes[0] = 0.0
+    for row, point in enumerate([target.space.start, *founders][:size]):
+        genes[row] = (point - target.space.start) / target.space.spread
     genes = genes.clip(-settings.reach, settings.reach)
     key = np.random.SeedSequence(seed).generate_state(2)
     generation = Generation(genes, np.full(size, np.inf), key, np.array(0))
@@ -146,13 +156,25 @@ def evolve(
     return History(generation, bool(gathered), (bests[0][1], bests[-1][1]))
 
 
-def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progress) -> Solution:
-    last, gathered, _ = evolve(target, settings, seed, progress)
+def fit_genetic(
+    target: Target,
+    settings: GaSettings,
+    seed: int,
+    progress: Progress,
+    known: Sequence[np.ndarray] = (),
+) -> Solution:
+    regimes = regime_starts(target)
+    last, gathered, _ = evolve(target, settings, seed, progress, founders=[*regimes, *known])
     space, scores, population = target.space, np.asarray(last.scores), np.asarray(last.genes)
     genes = population[scores.argmin()]
     point = space.start + space.spread * genes
     names = np.array(space.names)
 
+    statistics = {
+        "objective": float(scores.min()),
+        "generations": int(last.number),
+        "population": len(scores),
+    }
     failures, remarks, covariance = [], Remarks(), None
     if (at_wall := np.abs(genes) > 0.99 * settings.reach).any():
         failures.append(
@@ -163,6 +185,11 @@ def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progr
         at = curvature(target, point)
         failures = verdict(space, at, _ALLOWED_GAIN, not gathered)
         covariance = None if failures else at.covariance
+        if regimes and not failures:
+            # A population gathers in one optimum, and its intervals must still allow for others.
+            others = searches_from(target, [*regimes, *known], MapSettings().max_steps)
+            if optima := plausible_optima(target, at, others):
+                return mixed_solution(target, optima, statistics, remarks)
     else:
         remarks.note("This loss has no curvature, so the GA's estimates have no intervals.")
         if not gathered:
@@ -174,11 +201,7 @@ def fit_genetic(target: Target, settings: GaSettings, seed: int, progress: Progr
         point,
         *describe(target, point, covariance),
         failures=failures,
-        statistics={
-            "objective": float(scores.min()),
-            "generations": int(last.number),
-            "population": len(scores),
-        },
+        statistics=statistics,
         covariance=covariance,
         remarks=remarks,
     )

@@ -1,7 +1,7 @@
 """The `map` engine: L-BFGS from several starts, Newton steps to finish, Laplace intervals."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array
@@ -10,13 +10,23 @@ from pydantic import Field
 from kafka_jax.compiling import sequential
 from kafka_jax.inference.laplace import ALLOWED_GAIN, Curvature, curvature, describe, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
+from kafka_jax.inference.optima import (
+    LEAST_WEIGHT,
+    Optima,
+    are_apart,
+    evidence_weights,
+    mixed_solution,
+)
 from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
 from kafka_jax.settings import Settings
 
 _SAME_OPTIMUM = 0.05
+# An optimum further above the best than this is not worth its Hessian.
+HOPELESS = 7.0
 
 
 class MapSettings(Settings):
@@ -25,12 +35,14 @@ class MapSettings(Settings):
 
 
 class Mode(NamedTuple):
-    """`values` holds the objective that each start reached."""
+    """`values` holds the objective that each start reached. `optima` is None unless there are
+    several plausible ones, of which `best` is the first."""
 
     best: Curvature
     values: np.ndarray
     steps: int
     failures: list[str]
+    optima: Optima | None
 
 
 def descend(target: Target, offset: Array, max_steps: Array | int) -> Minimum:
@@ -50,24 +62,58 @@ def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
     return offsets
 
 
+def searches_from(target: Target, points: Iterable[np.ndarray], max_steps: int) -> list[Minimum]:
+    space = target.space
+    return [
+        descend_compiled(target, (one - space.start) / space.spread, max_steps) for one in points
+    ]
+
+
 def find_mode(
     target: Target, settings: MapSettings, seed: int, known: Sequence[np.ndarray] = ()
 ) -> Mode:
     """`known` are points that an earlier search found good. They are further starts."""
-    space = target.space
-    offsets = [
-        *start_offsets(space, settings, seed),
-        *((p - space.start) / space.spread for p in known),
-    ]
+    regimes = regime_starts(target)
+    # Each regime takes the place of a scattered start, since it is the better guess.
+    offsets = start_offsets(target.space, settings, seed)[: max(settings.starts - len(regimes), 1)]
     found = [descend_compiled(target, row, settings.max_steps) for row in offsets]
+    found += searches_from(target, [*regimes, *known], settings.max_steps)
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]
+    cut_short = bool(winner.steps >= settings.max_steps)
     best = curvature(target, winner.point)
-    cut_short = winner.steps >= settings.max_steps
     if not cut_short:
         best = _polish(target, best)
     failures = verdict(target.space, best, ALLOWED_GAIN, cut_short)
-    return Mode(best, values, int(winner.steps), failures)
+    optima = plausible_optima(target, best, found) if regimes and not failures else None
+    return Mode(best, values, int(winner.steps), failures, optima)
+
+
+def plausible_optima(target: Target, known: Curvature, found: Sequence[Minimum]) -> Optima | None:
+    """Among one optimum and the searches' ends, the distinct optima that have a fair share of
+    the evidence. None if the known one stands alone."""
+    peaks = [known]
+
+    def covariances() -> np.ndarray:
+        return np.array([one.covariance for one in peaks])
+
+    def is_new(point: Any) -> bool:
+        return bool(are_apart(point - np.array([one.point for one in peaks]), covariances()).all())
+
+    for end in sorted(found, key=lambda one: float(one.value)):
+        if end.value < known.value + HOPELESS and is_new(end.point):
+            peak = _polish(target, curvature(target, end.point))
+            if not verdict(target.space, peak, ALLOWED_GAIN, False) and is_new(peak.point):
+                peaks.append(peak)
+    if len(peaks) == 1:
+        return None
+    peaks.sort(key=lambda one: one.value)
+    weights = evidence_weights(np.array([one.value for one in peaks]), covariances())
+    kept = (weights >= LEAST_WEIGHT) | (np.arange(len(peaks)) == 0)
+    if kept.sum() == 1 and peaks[0] is known:
+        return None
+    points = np.array([one.point for one in peaks])
+    return Optima(points[kept], covariances()[kept], weights[kept] / weights[kept].sum())
 
 
 def _polish(target: Target, at: Curvature) -> Curvature:
@@ -92,18 +138,21 @@ def fit_mode(
     best = mode.best
     agreeing = int(np.sum(mode.values < mode.values.min() + _SAME_OPTIMUM))
     remarks = Remarks()
-    if agreeing == 1 < settings.starts:
+    # Starts in different regimes are meant to part.
+    if agreeing == 1 < settings.starts and not target.equations.regimes(target.data):
         remarks.warn(
             f"Only one of {settings.starts} starts reached the best optimum, so a better one may "
             "exist. Raise starts under [map], or compare with --method ga."
         )
-    failures = mode.failures
-    covariance = None if failures else best.covariance
+    statistics = {"objective": best.value, "steps": mode.steps, "starts_agreeing": agreeing}
+    if mode.optima:
+        return mixed_solution(target, mode.optima, statistics, remarks)
+    covariance = None if mode.failures else best.covariance
     return Solution(
         best.point,
         *describe(target, best.point, covariance),
-        failures=failures,
-        statistics={"objective": best.value, "steps": mode.steps, "starts_agreeing": agreeing},
+        failures=mode.failures,
+        statistics=statistics,
         covariance=covariance,
         remarks=remarks,
     )

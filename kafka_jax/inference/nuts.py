@@ -2,7 +2,8 @@
 
 Chains start around the mode and move in coordinates that the Laplace approximation makes
 round, so little warm-up is needed. They run in threads, a block of draws at a time: progress is
-shown between blocks, and the compiled program holds no callback.
+shown between blocks, and the compiled program holds no callback. Where there are several optima,
+the chains start in each by turns, and jump between them.
 """
 
 from collections.abc import Sequence
@@ -18,9 +19,11 @@ from kafka_jax.arrays import AnyArray
 from kafka_jax.compiling import sequential
 from kafka_jax.inference import bayes
 from kafka_jax.inference.evaluation import Report, report_at
-from kafka_jax.inference.laplace import Curvature, shifted
-from kafka_jax.inference.mode import MapSettings, find_mode
-from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Solution
+from kafka_jax.inference.jumping import Jumps, jump, jumps_between
+from kafka_jax.inference.laplace import shifted
+from kafka_jax.inference.mode import MapSettings, Mode, find_mode
+from kafka_jax.inference.optima import Optima
+from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Optimum, Solution
 from kafka_jax.problem.target import Estimate, Target
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks, listing
@@ -54,6 +57,10 @@ class _Frame(NamedTuple):
     centre: AnyArray
     root: AnyArray
     target_accept: float = 0.8
+    jumps: Jumps | None = None
+
+    def potential(self, target: Target, position: Array) -> Array:
+        return target.potential(self.centre + self.root @ position)
 
 
 class _Tuning(NamedTuple):
@@ -67,7 +74,7 @@ def _kernel(
     from numpyro.infer import NUTS  # Slow to import, and not needed when the program is cached.
 
     kernel = NUTS(
-        potential_fn=lambda at: target.potential(frame.centre + frame.root @ at),
+        potential_fn=partial(frame.potential, target),
         step_size=0.3,
         target_accept_prob=frame.target_accept,
         max_tree_depth=tuning.max_tree_depth,
@@ -87,6 +94,8 @@ def _advance(
     kernel, _ = _kernel(target, frame, state.z, state.rng_key, tuning)
 
     def step(before: Any, _: None) -> tuple[Any, dict[str, Array]]:
+        if frame.jumps is not None:
+            before = jump(partial(frame.potential, target), frame.jumps, before)
         now = kernel.sample(before, (), {})
         return now, {
             "working": frame.centre + frame.root @ now.z,
@@ -101,8 +110,11 @@ def _advance(
     return jax.lax.scan(step, state, length=_BLOCK)
 
 
-def _frame(target: Target, best: Curvature) -> _Frame:
-    space = target.space
+def _frame(target: Target, mode: Mode) -> _Frame:
+    space, best, optima = target.space, mode.best, mode.optima
+    if optima:
+        root = np.linalg.cholesky(np.tensordot(optima.weights, optima.covariances, 1))
+        return _Frame(best.point, root, jumps=jumps_between(optima, best.point, root))
     if not np.isfinite(best.hessian).all():
         return _Frame(space.start, np.diag(space.spread))
     # A flat or downward direction gets a few plausible steps, and warm-up does the rest.
@@ -118,6 +130,10 @@ def _sample(
     """What the chains recorded after warm-up, shaped (chains, draws, ...)."""
     tuning = _Tuning(settings.warmup, settings.max_tree_depth)
     positions = np.random.default_rng(seed).normal(size=(settings.chains, len(frame.centre)))
+    if frame.jumps is not None:
+        homes = np.arange(settings.chains) % len(frame.jumps.centres)
+        scatter = frame.jumps.roots[homes] @ positions[..., None]
+        positions = frame.jumps.centres[homes] + scatter[..., 0]
     keys = np.random.SeedSequence(seed).generate_state(2 * settings.chains).reshape(-1, 2)
     states = []
     for position, key in zip(positions, keys, strict=True):
@@ -198,8 +214,8 @@ def fit_nuts(
     progress: Progress,
     known: Sequence[np.ndarray] = (),
 ) -> Solution:
-    best = find_mode(target, start, seed, known).best
-    frame = _frame(target, best)
+    mode = find_mode(target, start, seed, known)
+    frame = _frame(target, mode)
     for target_accept in [settings.target_accept] if settings.target_accept else _TARGET_ACCEPTS:
         frame = frame._replace(target_accept=target_accept)
         records = _sample(target, frame, settings, seed, progress)
@@ -207,8 +223,13 @@ def fit_nuts(
             break
     draws = records.pop("working")
     estimates, _, log_likelihood = _at_each_draw(target, draws)
-    point = draws.mean(axis=(0, 1))
-    ends = report_at(target, np.stack([point, best.point]))
+    homes = np.zeros(draws.shape[:2], dtype=int)
+    if mode.optima:
+        homes = mode.optima.nearest(draws.reshape(homes.size, -1)).reshape(homes.shape)
+    visited, visits = np.unique(homes, return_counts=True)
+    # The mean of all the draws may lie in the valley between two optima.
+    point = draws[homes == visited[visits.argmax()]].mean(axis=0)
+    ends = report_at(target, np.stack([point, mode.best.point]))
     details = {name: values[0] for name, values in ends.details.items()}
     generator = np.random.default_rng(seed)
     quantity_draws = {}
@@ -227,6 +248,14 @@ def fit_nuts(
     r_hat, ess = _mixing(np.dstack([draws, *derived.values()]))
     failures, remarks = _judge(names, r_hat, ess, records["diverging"])
     _judge_gaps(quantity_draws, failures, remarks)
+    optima, mixture = [], {}
+    if mode.optima and len(visited) > 1:
+        shares = visits / visits.sum()
+        points, covariances, _ = mode.optima
+        mixture = Optima(points[visited], covariances[visited], shares).to_store()
+        for home, share in zip(visited, shares.tolist(), strict=True):
+            own = {name: _summary(d[homes == home][None]) for name, d in quantity_draws.items()}
+            optima.append(Optimum(share, own))
     return Solution(
         point,
         _summary(target.space.natural(draws, np)),
@@ -247,6 +276,8 @@ def fit_nuts(
         log_likelihood=log_likelihood,
         ess=dict(zip(names.tolist(), ess.tolist(), strict=True)),
         r_hat=dict(zip(names.tolist(), r_hat.tolist(), strict=True)),
+        optima=optima,
+        mixture=mixture,
         remarks=remarks,
     )
 

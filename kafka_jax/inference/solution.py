@@ -26,12 +26,20 @@ class AtPoint(NamedTuple):
     log_likelihood: float
 
 
+class Optimum(NamedTuple):
+    """One of several plausible optima: its share of the evidence, and its own estimates."""
+
+    weight: float
+    quantities: dict[str, Interval]
+
+
 @dataclass(frozen=True)
 class Solution:
     """`point` and `draws` (chains, draws, free parameters) are on the working scale.
 
     `quantities` and `quantity_draws` follow the equations' estimates. A fit has converged if
-    it has no `failures`, each of which is a sentence for the user.
+    it has no `failures`, each of which is a sentence for the user. If there are several `optima`,
+    `mixture` holds their points, covariances and weights.
     """
 
     point: np.ndarray
@@ -47,4 +55,6 @@ class Solution:
     log_likelihood: np.ndarray | None = None
     ess: dict[str, float] = field(default_factory=dict)
     r_hat: dict[str, float] = field(default_factory=dict)
+    optima: list[Optimum] = field(default_factory=list)
+    mixture: dict[str, np.ndarray] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -18,6 +18,10 @@ Columns = dict[str, Any]
 
 
 class Model(Settings):
+    """`as_first_released` holds the settings that came later, at the values that undo them."""
+
+    as_first_released: ClassVar[Mapping[str, Any]] = {}
+
     parameters: dict[str, PriorSetting] = Field(default_factory=dict)
 
     @property

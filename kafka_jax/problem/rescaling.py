@@ -5,7 +5,8 @@ Given a problem that was prepared in the usual way, this swaps in the guesses fr
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +15,7 @@ from jaxtyping import Array, Bool
 from kafka_jax.arrays import AnyArray
 from kafka_jax.compiling import sequential
 from kafka_jax.problem.model import Problem
-from kafka_jax.problem.space import Layout, Params
+from kafka_jax.problem.space import Layout, Params, Space
 from kafka_jax.problem.target import Target
 
 
@@ -25,10 +26,35 @@ class Template(NamedTuple):
     follows: Bool[AnyArray, " entries"]
 
 
-def _by_entry(layout: Layout, guesses: Params) -> Array:
+def _by_entry(layout: Layout, guesses: Params, xp: ModuleType = jnp) -> Any:
     """NaN where the model makes no guess."""
-    parts = [jnp.broadcast_to(guesses.get(name, jnp.nan), shape) for name, shape in layout.groups]
-    return jnp.concatenate([part.ravel() for part in parts])
+    parts = [xp.broadcast_to(guesses.get(name, np.nan), shape) for name, shape in layout.groups]
+    return xp.concatenate([part.ravel() for part in parts])
+
+
+def _working(space: Space, guess: Any, xp: ModuleType) -> Any:
+    """Of the free entries, given a guess at every entry."""
+    layout = space.layout
+    share = (guess[np.flatnonzero(layout.free)] - space.lower) / space.width
+    with np.errstate(all="ignore"):
+        working = xp.where(layout.linked_by("log"), xp.log(share), share)
+        return xp.where(layout.linked_by("logit"), xp.log(share / (1 - share)).clip(-3, 3), working)
+
+
+def _start(space: Space, working: Any, deviates: float, xp: ModuleType) -> Any:
+    """The guess, but no further than this from a normal prior's centre."""
+    is_normal = np.array([entry.density == "working-normal" for entry in space.layout.free_entries])
+    centre, reach = space.arguments[0], xp.where(is_normal, deviates * space.arguments[1], np.inf)
+    return xp.where(xp.isfinite(working), working.clip(centre - reach, centre + reach), space.start)
+
+
+def regime_starts(target: Target, xp: ModuleType = np) -> list[Any]:
+    """A starting point for each of the equations' regimes. With `xp=jax.numpy` it can be traced."""
+    space = target.space
+    return [
+        _start(space, _working(space, _by_entry(space.layout, guesses, xp), xp), 3.0, xp)
+        for guesses in target.equations.regimes(target.data)
+    ]
 
 
 @sequential
@@ -54,20 +80,11 @@ def for_data(template: Template, catch: Array, indices: Array) -> Target:
     guess, free = _by_entry(layout, guesses), np.flatnonzero(layout.free)
     held = np.flatnonzero(~layout.free)
 
-    share = (guess[free] - space.lower) / space.width
-    working = jnp.where(layout.linked_by("log"), jnp.log(share), guess[free])
-    working = jnp.where(
-        layout.linked_by("logit"), jnp.log(share / (1 - share)).clip(-3, 3), working
-    )
+    working = _working(space, guess, jnp)
     centre = jnp.where(template.follows[free], working, space.arguments[0])
-    is_normal = np.array([entry.density == "working-normal" for entry in layout.free_entries])
-    reach = jnp.where(is_normal, 2 * space.arguments[1], jnp.inf)
     rescaled = replace(
         space,
         fixed=jnp.where(template.follows[held], guess[held], space.fixed),
         arguments=jnp.stack([centre, space.arguments[1]]),
-        start=jnp.where(
-            jnp.isfinite(working), working.clip(centre - reach, centre + reach), space.start
-        ),
     )
-    return Target(equations, rescaled, data)
+    return Target(equations, replace(rescaled, start=_start(rescaled, working, 2.0, jnp)), data)

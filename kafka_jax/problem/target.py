@@ -51,6 +51,13 @@ class Equations(ABC, Generic[Data]):
         """The data with all that is derived from them, and guesses at parameters by name."""
         return data, {}
 
+    def regimes(self, data: Data) -> list[Params]:
+        """Further guesses, one for each kind of optimum that these equations are known to have.
+
+        If there are any, a fit carries every plausible optimum that it finds.
+        """
+        return []
+
     def with_data(self, data: Data, catch: Array, indices: Array) -> Data:
         """The data with another catch, and other indices for its years. NaN is missing."""
         raise NotImplementedError
@@ -66,6 +73,13 @@ class Equations(ABC, Generic[Data]):
     def misfit(self, params: Params, data: Data) -> Scalar:
         """What optimisers minimise, priors aside, on the scale of a negative log likelihood."""
         return -jnp.sum(self.log_likelihood(params, data))
+
+    def log_joint(self, params: Params, data: Data) -> Scalar:
+        """The likelihood with `log_prior`. Override it where the two share their work."""
+        return jnp.sum(self.log_likelihood(params, data)) + self.log_prior(params, data)
+
+    def penalised_misfit(self, params: Params, data: Data) -> Scalar:
+        return self.misfit(params, data) - self.log_prior(params, data)
 
     @property
     def is_smooth(self) -> bool:
@@ -83,21 +97,14 @@ class Target:
     def objective(self, working: Vector) -> Scalar:
         """What optimisers minimise. NaN counts as infinitely bad."""
         params = self.space.unpack(working)
-        value = (
-            self.equations.misfit(params, self.data)
-            - self.equations.log_prior(params, self.data)
-            - self.space.log_prior(working, for_mode=True)
-        )
+        value = self.equations.penalised_misfit(params, self.data)
+        value -= self.space.log_prior(working, for_mode=True)
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
     def potential(self, working: Vector) -> Scalar:
         """The negative log posterior density."""
         params = self.space.unpack(working)
-        return -(
-            jnp.sum(self.equations.log_likelihood(params, self.data))
-            + self.equations.log_prior(params, self.data)
-            + self.space.log_prior(working)
-        )
+        return -self.equations.log_joint(params, self.data) - self.space.log_prior(working)
 
     def log_likelihood(self, working: Vector) -> Float[Array, " years"]:
         return self.equations.log_likelihood(self.space.unpack(working), self.data)

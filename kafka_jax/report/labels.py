@@ -112,7 +112,11 @@ CELLS = {
         "fit": "Weights by fit",
         "forecast": "Weights by forecast skill",
     },
-    "change": {"none": "All data", "without": "Without an index"},
+    "change": {
+        "none": "All data",
+        "without": "Without an index",
+        "start": "Start, as a share of K",
+    },
     "stock_status": {
         "below_limit": "Below the limit",
         "below_trigger": "Below the trigger",

@@ -82,6 +82,14 @@ _PLATES = (
         "reported fraction is estimated or given.",
     ),
     Plate(
+        "optima",
+        "optima",
+        production_figures.optima,
+        "Optima",
+        "The data allow more than one account of the stock. Each is shown with its own 95% "
+        "intervals, and is named by its share of the evidence.",
+    ),
+    Plate(
         "weights",
         "dirichlet",
         production_figures.weights,

@@ -66,6 +66,29 @@ def stock(assessment: Assessment) -> Figure:
     return figure
 
 
+def optima(assessment: Assessment) -> Figure:
+    """Those of the heaviest model that has several."""
+    table = assessment.tables["optima"]
+    table = table[table["method"] == assessment.runs[0].method]
+    model = table["model"].iloc[0]
+    if (criteria := assessment.tables.get("criteria")) is not None:
+        model = (
+            table.merge(criteria, on=["model", "method"]).nlargest(1, "weight_y")["model"].item()
+        )
+    figure, axes = panels(2)
+    for colour, (_, own) in zip(
+        COLOURS, table[table["model"] == model].groupby("optimum"), strict=False
+    ):
+        label = Verbatim(f"{model}, {own['weight'].iloc[0]:.0%}")
+        for one, name in zip(axes, ("b_over_bmsy", "f_over_fmsy"), strict=True):
+            band(one, own[own["quantity"] == name], colour, label)
+    for one, name in zip(axes, ("b_over_bmsy", "f_over_fmsy"), strict=True):
+        one.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+        by_year(one, QUANTITIES[name])
+    legend_below(figure, axes[0])
+    return figure
+
+
 def weights(assessment: Assessment) -> Figure:
     method, colours = assessment.runs[0].method, _candidates(assessment)
     dirichlet, by_end = (

@@ -1,6 +1,6 @@
 """An engine's solution, under the names and years of its problem."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from kafka_jax.inference.solution import Interval, Solution
+from kafka_jax.inference.optima import Optima
+from kafka_jax.inference.solution import Interval, Optimum, Solution
 from kafka_jax.problem.model import Columns, Problem, Tables
 from kafka_jax.results.assessment import Run
 
@@ -36,6 +37,16 @@ def state_columns(problem: Problem, quantities: Mapping[str, Interval]) -> Colum
         values.append(np.array(quantities[name])[:, shown])
     ends = dict(zip(Interval._fields, np.concatenate(values, axis=1), strict=True))
     return {"quantity": names, "year": np.concatenate(years), **ends}
+
+
+def optimum_columns(problem: Problem, optima: Sequence[Optimum]) -> Columns:
+    frames = [
+        pd.DataFrame(
+            {"optimum": number, "weight": one.weight} | state_columns(problem, one.quantities)
+        )
+        for number, one in enumerate(optima, start=1)
+    ]
+    return dict(pd.concat(frames, ignore_index=True))
 
 
 def parameter_columns(problem: Problem, solution: Solution) -> Columns:
@@ -95,6 +106,8 @@ def label(problem: Problem, method: str, solution: Solution, own: Tables, seed: 
         "sources": source_columns(problem, solution.at_point.details, own.by_source),
         **own.tables,
     }
+    if solution.optima:
+        tables["optima"] = optimum_columns(problem, solution.optima)
     arrays = run_arrays(problem, solution, seed)
     return with_run(Run(name, method, solution.failures, solution.statistics, arrays), tables)
 
@@ -120,10 +133,14 @@ def _repeated(text: str, rows: int) -> ExtensionArray:
 def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dict[str, np.ndarray]]:
     """For a mode, the posterior holds draws from the Laplace approximation."""
     space, draws = problem.target.space, solution.draws
-    working = {"point": solution.point, "covariance": solution.covariance, "draws": draws}
+    parts = {"point": solution.point, "covariance": solution.covariance, "draws": draws}
+    working = {name: array for name, array in parts.items() if array is not None} | solution.mixture
     if draws is None and solution.covariance is not None:
-        noise = np.random.default_rng(seed).normal(size=(1, LAPLACE_DRAWS, len(solution.point)))
-        draws = solution.point + noise @ np.linalg.cholesky(solution.covariance).T
+        generator = np.random.default_rng(seed)
+        noise = generator.normal(size=(LAPLACE_DRAWS, len(solution.point)))
+        draws = Optima.stored_in(working).draws(noise)[None]
+        if solution.mixture:  # So that any stretch of the draws holds every optimum.
+            draws = generator.permutation(draws, axis=1)
     elif draws is None:
         draws = solution.point[None, None]
     natural = np.moveaxis(space.natural(draws, np), -1, 0)
@@ -137,7 +154,7 @@ def run_arrays(problem: Problem, solution: Solution, seed: int) -> dict[str, dic
         series = solution.quantity_draws[name]
         posterior[name] = series[..., _shown(problem, name, series.shape[-1])]
     groups = {
-        "working": {name: array for name, array in working.items() if array is not None},
+        "working": working,
         "posterior": posterior,
         "sample_stats": solution.sample_stats,
     }

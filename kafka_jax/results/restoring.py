@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kafka_jax.errors import InputError
+from kafka_jax.inference.optima import Optima
 from kafka_jax.problem.model import Ensemble, Mask, Model, Problem, SingleModel
 from kafka_jax.results.assessment import AVERAGE, Assessment, Run
-from kafka_jax.results.setup import Setup, model_file
-from kafka_jax.settings_file import parse_toml
+from kafka_jax.results.setup import Setup, parsed_model_file
 
 
 class Member(NamedTuple):
@@ -24,6 +24,14 @@ class Member(NamedTuple):
     def point(self) -> np.ndarray:
         return self.run.arrays["working"]["point"]
 
+    @property
+    def optima(self) -> tuple[np.ndarray, np.ndarray]:
+        """The points of the plausible optima, and their weights. Usually there is one."""
+        working = self.run.arrays["working"]
+        if "optimum_points" not in working:
+            return self.point[None], np.ones(1)
+        return working["optimum_points"], working["optimum_weights"]
+
     def draws(self, count: int, seed: int) -> np.ndarray:
         """From the posterior or its Laplace approximation. With neither, the point itself."""
         working = self.run.arrays["working"]
@@ -34,14 +42,14 @@ class Member(NamedTuple):
             return np.tile(self.point, (count, 1))
         noise = np.random.default_rng(seed).normal(size=(-(-count // 2), len(self.point)))
         mirrored = np.stack([noise, -noise], axis=1).reshape(-1, len(self.point))[:count]
-        return np.asarray(self.point + mirrored @ np.linalg.cholesky(working["covariance"]).T)
+        return Optima.stored_in(working).draws(mirrored)
 
 
 def setup_of(assessment: Assessment) -> Setup:
     if assessment.setup is not None:
         return assessment.setup
     place = "The saved fit's model file"
-    return model_file(parse_toml(assessment.model_file, place), place).for_stock(assessment.stock)
+    return parsed_model_file(assessment.model_file, place).for_stock(assessment.stock)
 
 
 def with_settings(assessment: Assessment, **settings: object) -> Assessment:
@@ -63,7 +71,10 @@ def model_for_other_data(assessment: Assessment) -> Model:
 
 def optima_of(weighted: Sequence[Member]) -> dict[str, list[dict[str, float]]]:
     """Each model's fitted parameters by name, as starts for a fit to other data."""
-    return {one.run.model: [one.problem.target.space.entries(one.point)] for one in weighted}
+    return {
+        one.run.model: list(map(one.problem.target.space.entries, one.optima[0]))
+        for one in weighted
+    }
 
 
 def shares_of(weighted: Sequence[Member], draws: int) -> list[tuple[Member, int]]:

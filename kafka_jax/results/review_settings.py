@@ -15,7 +15,7 @@ from kafka_jax.settings import Settings, Share
 
 Part = Literal[
     "residuals", "retrospective", "hindcast", "leave_one_out", "starts", "profiles", "terminal",
-    "posterior",
+    "posterior", "fishing_effect", "initial_depletion", "likelihood",
 ]  # fmt: skip
 Amounts = Annotated[
     tuple[NonNegativeFloat, ...],

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from kafka_jax.models.catalogue import models
 from kafka_jax.problem.model import Model
 from kafka_jax.results.review_settings import AdviceSettings, DiagnosticsSettings
 from kafka_jax.settings import refuse_unknown, suggestion, validated
-from kafka_jax.settings_file import FORMAT_VERSION, read_toml
+from kafka_jax.settings_file import FORMAT_VERSION, parse_toml, read_text
 from kafka_jax.suitability import choose_model
 
 _HEADER = """\
@@ -103,6 +103,16 @@ def model_file(given: dict[str, Any], place: str) -> ModelFile:
     return ModelFile(place, name, given, validated(RunSettings, run, place))
 
 
+def parsed_model_file(text: str, place: str) -> ModelFile:
+    """A file that a fit wrote names every setting of its day. It repeats that fit only if the
+    settings that came later are undone."""
+    file = model_file(parse_toml(text, place), place)
+    if file.name is None or not text.startswith(_HEADER.partition("\n")[0]):
+        return file
+    undone = models()[file.name][0].as_first_released
+    return replace(file, model_settings={**undone, **file.model_settings})
+
+
 def find_model(name_or_path: str | Path | None) -> ModelFile:
     """A model's name, a model file's path, or nothing."""
     if name_or_path is None or name_or_path in models():
@@ -112,4 +122,4 @@ def find_model(name_or_path: str | Path | None) -> ModelFile:
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"There is no model file {path}. Check the path.")
         raise InputError(f"Unknown model '{path}'. {suggestion(str(path), models())}")
-    return model_file(read_toml(path), str(path))
+    return parsed_model_file(read_text(path), str(path))

@@ -58,15 +58,17 @@ def _fit_shortened(job: Job, problem: Problem, mask: Mask) -> np.ndarray:
         peel = model.prepare(job.stock, mask)
     except InputError:
         return np.full(3, np.nan)
-    mode = find_mode(peel.target, job.settings.map, job.settings.seed)
+    mode = find_mode(peel.target, job.settings.map, job.settings.seed, job.known_points(peel))
     if mode.failures:
         return np.full(3, np.nan)
     hindcast = model.prepare(job.stock, mask._replace(knows_catch=True)).target
-    report = report_at(hindcast, mode.best.point[None], details=False)
-    size = report.estimates[next(iter(peel.reported_years))].value[0]
+    points, _, weights = mode.optima or (mode.best.point[None], None, np.ones(1))
+    sizes = report_at(hindcast, points, details=False).estimates[next(iter(peel.reported_years))]
     likelihood = report_at(peel.target, mode.best.point[None], details=False).log_likelihood.sum()
     ends = mask.until - peel.years[0] + np.array([0, LEAD])
-    return np.array([criteria.aic(likelihood, _count(peel)), *np.log(size[ends])])
+    return np.array(
+        [criteria.aic(likelihood, _count(peel)), *weights @ np.log(sizes.value[:, ends])]
+    )
 
 
 def fit_shortened(job: Job, problems: Sequence[Problem], wanted: int) -> dict[str, Shortened]:

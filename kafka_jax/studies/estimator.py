@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from kafka_jax.compiling import sequential
 from kafka_jax.errors import InputError
-from kafka_jax.inference.batch import Local, Search, judge, local_optimum
+from kafka_jax.inference.batch import Judged, Local, Search, judge, local_optimum, over_optima
 from kafka_jax.inference.engines import check_method
 from kafka_jax.inference.mode import find_mode, start_offsets
 from kafka_jax.inference.solution import Interval
@@ -168,21 +168,32 @@ class Estimator:
     def _batched(
         self, stocks: Replicates, wanted: tuple[str, ...]
     ) -> tuple[np.ndarray, dict[str, Interval]]:
-        template, searches = self._template
-        count, together = len(stocks.catch), not in_turn()
+        (first, *others), target = self._template[1], self.problem.target
+        regimes = range(1, 1 + len(target.equations.regimes(target.data)))
+        # As in a single fit, every replicate is searched from each regime.
+        found = [self._solved(stocks, wanted, [first, *others])]
+        found += [self._solved(stocks, wanted, [others[0]._replace(regime=n)]) for n in regimes]
+        return over_optima(found)
+
+    def _solved(
+        self, stocks: Replicates, wanted: tuple[str, ...], searches: list[Search]
+    ) -> Judged:
+        """Each search takes the replicates that those before it have failed."""
+        template, count, together = self._template[0], len(stocks.catch), not in_turn()
         size = self.design.grid.chunk if together else BLOCK
-        converged = np.zeros(count, dtype=bool)
-        ends: dict[str, np.ndarray] = {}
+        solved: Judged | None = None
         for search in searches:
-            waiting = np.flatnonzero(~converged)
+            waiting = np.arange(count) if solved is None else np.flatnonzero(~solved.converged)
             for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
                 data = stocks.catch[rows], stocks.indices[rows]
                 found = _fit_block(template, search, data, wanted, together)
-                converged[rows], intervals = judge(template.target.space, found)
-                for name, interval in intervals.items():
-                    shape = (3, count, interval.estimate.shape[1])
-                    ends.setdefault(name, np.full(shape, np.nan))[:, rows] = interval
-        return converged, {name: Interval(*values) for name, values in ends.items()}
+                block = judge(template.target.space, found)
+                if solved is None:
+                    solved = jax.tree.map(lambda a: np.zeros((count, *a.shape[1:]), a.dtype), block)
+                for whole, part in zip(*map(jax.tree.leaves, (solved, block)), strict=True):
+                    whole[rows] = part
+        assert solved is not None
+        return solved
 
     def _one_by_one(
         self, stocks: Replicates, seeds: np.ndarray, truths: Mapping[str, np.ndarray]

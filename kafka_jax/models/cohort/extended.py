@@ -2,7 +2,8 @@
 
 True catch is reported catch over the reported fraction and a yearly error. The filter's state
 is d = log(stock / cohort table), whose step is the paper's process equation linearised around
-the table: d[t+1] = (s·N[t] / N[t+1]) · d[t] + noise.
+the table: d[t+1] = (s·N[t] / N[t+1]) · d[t] + noise. Where the stock falls fast that factor
+is far above 1, and would blow any small error up. So by default it bends smoothly to stay below 1.
 """
 
 from dataclasses import dataclass
@@ -20,8 +21,8 @@ from kafka_jax.filters.kalman import (
     filter_with_shared_errors,
     kalman_smoother,
 )
+from kafka_jax.models.cohort import old_ages, scales
 from kafka_jax.models.cohort import population as pop
-from kafka_jax.models.cohort import scales
 from kafka_jax.models.cohort.catch import log_or_nan
 from kafka_jax.models.cohort.guess import first_guess
 from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
@@ -40,6 +41,7 @@ from kafka_jax.problem.space import Params, normal_density
 from kafka_jax.problem.target import Equations, Estimate, Scalar
 
 _NORMAL_OF_SAME_RANGE = 2.776 / 1.960
+_SHARPNESS = 20.0
 
 
 class ExtendedData(NamedTuple):
@@ -59,6 +61,7 @@ class ExtendedData(NamedTuple):
     catch_change: Float[AnyArray, " catch_years-1"] = None
     changes: Bool[AnyArray, " catch_years-1"] = None
     pattern_sd: Float[AnyArray, " ages"] = None
+    old_age_sd: Float[AnyArray, " ages"] = None
     usual_survivors: Float[AnyArray, " ages"] = None
 
 
@@ -81,9 +84,28 @@ def log_misreporting(params: Params, data: ExtendedData) -> Float[Array, " catch
     return data.blocks @ jnp.log(params["reported_fraction"]).reshape(-1) + params["catch_error"]
 
 
+def _log_indices(data: CohortData) -> Array:
+    return jnp.log(jnp.where(data.sources.observed, data.sources.values, 1.0))
+
+
+def _powers(params: Params, data: ExtendedData) -> Array | float:
+    """Each source's power of the stock. There is such a parameter only if the user names it."""
+    return data.surveys @ params["power"] if "power" in params else 1.0
+
+
+def _raised(values: BySource, power: Array | float, data: CohortData) -> BySource:
+    """To the power, about each source's geometric mean, where catchability keeps its meaning."""
+    if isinstance(power, float):
+        return values
+    usual = jnp.exp(ratio(_log_indices(data).sum(axis=0), data.sources.observed.sum(axis=0)))
+    return usual * (values / usual) ** power
+
+
 @dataclass(frozen=True)
 class ExtendedEquations(Equations[ExtendedData]):
     plus_group: bool
+    ties_old_ages: bool = False
+    bounds_correction: bool = False
 
     def reconstruct(
         self, catch: Table, survivors: Array, params: Params, data: CohortData
@@ -118,6 +140,8 @@ class ExtendedEquations(Equations[ExtendedData]):
         sources = data.sources
         carried = pop.carried_over(population, pop.fished_survival(params, data))
         transition = carried[:-1] / population.abundance[1:]
+        if self.bounds_correction:
+            transition = 1 - jax.nn.softplus(_SHARPNESS * (1 - transition)) / _SHARPNESS
         noise, begun = params["process_sd"] ** 2, data.begun[:-1]
         dynamics = Dynamics(
             initial_mean=jnp.zeros(()),
@@ -128,21 +152,22 @@ class ExtendedEquations(Equations[ExtendedData]):
         )
         expected = pop.expected_indices(population, params, data)
         observed = sources.observed
+        log_values, power = _log_indices(data), _powers(params, extended)
         by_source = Observations(
-            values=jnp.log(
-                jnp.where(observed, sources.values, 1) / jnp.where(observed, expected, 1)
-            ),
-            loading=jnp.ones_like(expected),
+            values=log_values - jnp.log(_raised(jnp.where(observed, expected, 1), power, data)),
+            loading=power * jnp.ones_like(expected),
             variance=params["sd"] ** 2 + sources.standard_error**2,
             observed=observed,
         )
         year_effect = extended.year_effects @ params["year_effect_sd"] ** 2
         filtered = filter_with_shared_errors(dynamics, by_source, extended.surveys, year_effect)
-        variance = by_source.variance + extended.surveys @ year_effect
+        variance = by_source.variance + power**2 * (extended.surveys @ year_effect)
         return _Run(population, expected, variance, dynamics, filtered)
 
     def log_likelihood(self, params: Params, data: ExtendedData) -> ByYear:
-        return self._run(params, data).filtered.log_likelihood
+        """With the log's Jacobian, so that it is a density of the indices, as every model's is."""
+        of_logs = self._run(params, data).filtered.log_likelihood
+        return of_logs - _log_indices(data.cohort).sum(axis=1)
 
     def log_prior(self, params: Params, data: ExtendedData) -> Scalar:
         population = self._population(params, data)
@@ -150,6 +175,7 @@ class ExtendedEquations(Equations[ExtendedData]):
             _catch_prior(params, data)
             + _terminal_prior(population, params, data)
             + _recruitment_prior(population, params, data.cohort)
+            + (_old_age_prior(population, params, data) if self.ties_old_ages else 0.0)
         )
 
     def estimates(self, params: Params, data: ExtendedData) -> dict[str, Estimate]:
@@ -185,16 +211,22 @@ class ExtendedEquations(Equations[ExtendedData]):
         shift = kalman_smoother(run.dynamics, run.filtered).mean
         per_fish = run.expected / abundance[:, None]
         survival = pop.fished_survival(params, cohort)
+        power, predicted = _powers(params, data), run.filtered.predicted
+        sources = cohort.sources
+        proportional = sources._replace(values=_raised(sources.values, 1 / power, cohort))
+        loading = power * jnp.ones_like(per_fish)
         return {
-            **pop.filter_details(run.filtered, jnp.ones_like(per_fish), per_fish, cohort),
+            **pop.filter_details(
+                run.filtered, loading, per_fish, cohort._replace(sources=proportional)
+            ),
             **pop.exploitation_details(rates, cohort),
-            "fitted": run.expected * jnp.exp(shift)[:, None],
-            "predicted": run.expected * jnp.exp(run.filtered.predicted.mean)[:, None],
-            "predicted_sd": jnp.sqrt(run.filtered.predicted.variance[:, None] + run.error_variance),
+            "fitted": _raised(run.expected * jnp.exp(shift)[:, None], power, cohort),
+            "predicted": _raised(run.expected * jnp.exp(predicted.mean)[:, None], power, cohort),
+            "predicted_sd": jnp.sqrt(power**2 * predicted.variance[:, None] + run.error_variance),
             "recruits": recruits,
             "correction": jnp.exp(shift),
             "relative_process_sd": params["process_sd"],
-            "predicted_stock": abundance * jnp.exp(run.filtered.predicted.mean),
+            "predicted_stock": abundance * jnp.exp(predicted.mean),
             "filtered": abundance * jnp.exp(run.filtered.corrected.mean),
             "numbers": numbers * jnp.exp(shift)[:, None],
             "uncorrected": self._uncorrected(params, data).numbers,
@@ -211,6 +243,7 @@ class ExtendedEquations(Equations[ExtendedData]):
             catch_change=jnp.nan_to_num(change),
             changes=jnp.isfinite(change),
             pattern_sd=scales.pattern_scales(guess.exploitation),
+            old_age_sd=old_ages.scales(guess.exploitation, cohort),
             usual_survivors=guess.parameters["survivors"],
         )
         return derived, guess.parameters | {
@@ -251,6 +284,12 @@ def _terminal_prior(population: Population, params: Params, data: ExtendedData) 
     # With no catch there is no rate to speak of, and the survivors lie near the usual number.
     from_usual = -0.5 * (jnp.log(params["survivors"] / data.usual_survivors) / 1.5) ** 2
     return jnp.sum(jnp.where(caught, from_curve, from_usual) + comparable * from_before)
+
+
+def _old_age_prior(population: Population, params: Params, data: ExtendedData) -> Scalar:
+    unseen = old_ages.past_the_surveys(data.cohort)
+    give = jnp.where(unseen, params["unseen_age_give"], params["old_age_give"])
+    return old_ages.log_prior(population.exploitation, data.old_age_sd, give, data.cohort)
 
 
 def _recruitment_prior(population: Population, params: Params, data: CohortData) -> Scalar:

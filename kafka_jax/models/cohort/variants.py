@@ -24,13 +24,20 @@ from kafka_jax.problem.target import Equations, Target
 from kafka_jax.remarks import spans
 
 FORECAST_YEARS = 2
+_GIVES = {"old_age_give": 2.0, "unseen_age_give": 0.5}
 
 
 class Cohort(CohortSettings):
     """The default cohort model. `misreported_years` lists periods, each [first, last], with a
-    reported fraction of their own; the catch of other years is trusted."""
+    reported fraction of their own; the catch of other years is trusted. `tie_old_ages` adds a prior
+    that old ages are fished not far less than those below them. `bound_correction` keeps the
+    filter's correction from growing of itself."""
+
+    as_first_released = {"tie_old_ages": False, "bound_correction": False}  # noqa: RUF012
 
     misreported_years: Periods | None = None
+    tie_old_ages: bool = True
+    bound_correction: bool = True
 
     @property
     def name(self) -> str:
@@ -62,7 +69,9 @@ class Cohort(CohortSettings):
             surveys=members,
             year_effects=np.eye(len(surveys))[:, several],
         )
-        equations = ExtendedEquations(assembled.plus_group)
+        equations = ExtendedEquations(
+            assembled.plus_group, self.tie_old_ages, self.bound_correction
+        )
         data, guess = _calibrated(data, equations)
         held = {
             name: float(guess[name])
@@ -74,7 +83,9 @@ class Cohort(CohortSettings):
         uncertain_oldest = years[:-1].tolist() if oldest_matters else []
         parameters = [
             reporting.parameter,
-            *_shared_parameters(assembled, guess, plateau=between(0.05, 0.95)),
+            *_shared_parameters(
+                assembled, guess, plateau=between(0.05, 0.95), mortality=fixed(1.0)
+            ),
             Parameter("sd", lognormal(0.3, 0.4), 0.4, spread=0.3, labels=assembled.labels),
             Parameter(
                 "year_effect_sd", lognormal(0.12, 0.6), 0.12, labels=surveys[several].tolist()
@@ -96,6 +107,11 @@ class Cohort(CohortSettings):
             *(Parameter(name, fixed(value), value) for name, value in held.items()),
             Parameter("terminal_sd", fixed(0.5), 0.5),
         ]
+        if self.tie_old_ages:
+            parameters += [Parameter(name, fixed(sd), sd) for name, sd in _GIVES.items()]
+        if any(key.partition("[")[0] == "power" for key in self.parameters):
+            powers = Parameter("power", fixed(1.0), 1.0, spread=0.15, labels=surveys.tolist())
+            parameters.append(powers)
         return _problem(self, assembled, equations, data, parameters, {}, reporting.withheld)
 
 
@@ -104,12 +120,14 @@ class CohortPaper(CohortSettings):
 
     The last `trend_years` year classes come from a line through the `trend_window` before
     them. `initial_variance` is P₀, and `forecast_catch` the two coming years' catch in numbers.
+    `estimate_survival` frees natural survival, as the paper's appendix 1 does.
     """
 
     loss: Loss = "squares"
     trend_years: int = Field(default=4, ge=0)
     trend_window: int = Field(default=5, ge=1)
     initial_variance: PositiveFloat | None = None
+    estimate_survival: bool = False
     forecast_catch: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
 
     @property
@@ -158,12 +176,14 @@ class CohortPaper(CohortSettings):
             given = np.array(self.initial_variance)
             data, settings = data._replace(given_variance=given, initial_variance=given), self
 
+        mortality = lognormal(1.0, 0.5) if self.estimate_survival else fixed(1.0)
+
         def around(name: str, log_sd: float, labels: list[Any] | None = None) -> Parameter:
             centres = np.broadcast_to(guess[name], 1 if labels is None else len(labels))
             return Parameter(name, [lognormal(c, log_sd) for c in centres], centres, labels=labels)
 
         parameters = [
-            *_shared_parameters(assembled, guess, plateau=fixed(1.0)),
+            *_shared_parameters(assembled, guess, plateau=fixed(1.0), mortality=mortality),
             around("sd", 0.7, assembled.labels),
             around("process_sd", 1.0),
             around("survivors", 1.0, assembled.ages[uncaught].tolist()),
@@ -189,7 +209,7 @@ def _calibrated(data: Any, equations: Equations[Any]) -> tuple[Any, dict[str, An
 
 
 def _shared_parameters(
-    assembled: Assembled, guess: Mapping[str, Any], plateau: Prior
+    assembled: Assembled, guess: Mapping[str, Any], plateau: Prior, mortality: Prior
 ) -> list[Parameter]:
     """Catchability, the terminal curve, mortality and timing."""
     catchability = [lognormal(value, 3.0) for value in guess["q"]]
@@ -199,7 +219,7 @@ def _shared_parameters(
         Parameter("a50", a50, guess["a50"], lower=-np.inf, spread=1.0),
         Parameter("beta", lognormal(1.0, 1.0), 1.0),
         Parameter("plateau", plateau, guess["plateau"], upper=1.0),
-        Parameter("mortality_multiplier", fixed(1.0), 1.0, spread=0.2),
+        Parameter("mortality_multiplier", mortality, 1.0, spread=0.2),
         Parameter("fishing_time", fixed(0.5), 0.5, upper=1.0),
     ]
 

@@ -1,12 +1,13 @@
 """A production model in state-space form, (1) and (2), under the sigma-point filter.
 
 The state is biomass over K, in this year and any earlier ones that the model remembers: its
-log under lognormal noise, and itself under the paper's additive noise.
+log under lognormal noise, and itself under the paper's additive noise. Where catch
+comes before the first index, the state ends with the harvest rate's logit (see `early_catch`).
 """
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,19 +25,25 @@ from kafka_jax.filters.sigma_point import (
     sigma_point_filter,
     sigma_point_smoother,
 )
+from kafka_jax.models.production import early_catch
 from kafka_jax.models.production.curves import Dynamics
 from kafka_jax.models.production.equilibrium import reference_points
 from kafka_jax.problem.space import Params, normal_density
-from kafka_jax.problem.target import Equations, Estimate
+from kafka_jax.problem.target import Equations, Estimate, Scalar
 
 COLLAPSED = 0.002
 _K_IN_LARGEST_CATCHES = 10.0
+_TAKEN_IN_FULL = 0.7
+_FIRST_YEARS = 3
+_FULL_FISHERY = 0.6
+_NEW_FISHERY, _OLD_FISHERY = 0.9, 0.4
 
 
 class ProductionData(NamedTuple):
     """Years run past the data, into the forecast and then padding. `blocks` marks the years of
     each reported fraction. `seasons` groups the indices by their time of year, in `timings`.
-    `usual` is each index's mean, of which an additive sd is a share."""
+    `usual` is each index's mean, of which an additive sd is a share. In `early` years the catch
+    is an observation of the harvest rate."""
 
     catch: Float[AnyArray, " years"]
     blocks: Float[AnyArray, "years blocks"]
@@ -46,6 +53,7 @@ class ProductionData(NamedTuple):
     usual: Float[AnyArray, " indices"]
     seasons: Float[AnyArray, "indices seasons"]
     timings: Float[AnyArray, " seasons"]
+    early: Bool[AnyArray, " years"]
 
 
 def still_positive(depletion: Array) -> Array:
@@ -63,7 +71,28 @@ def usual_indices(values: AnyArray) -> AnyArray:
 
 def guesses(catch: AnyArray, values: AnyArray) -> dict[str, AnyArray]:
     unfished = _K_IN_LARGEST_CATCHES * catch.max()
-    return {"K": unfished, "q": usual_indices(values) / (0.6 * unfished)}
+    # A first catch that is small beside the largest is a sign of a new fishery.
+    grown = (catch[:_FIRST_YEARS].mean() / catch.max() / _FULL_FISHERY).clip(max=1.0)
+    return {
+        "K": unfished,
+        "q": usual_indices(values) / (0.6 * unfished),
+        "initial_depletion": _NEW_FISHERY * (_OLD_FISHERY / _NEW_FISHERY) ** grown,
+    }
+
+
+def _regime(data: ProductionData, harvest_rate: float, largest: float) -> dict[str, Any]:
+    """A stock that was fished at about this rate, and whose largest size was this share of K."""
+    fished = data.observed.any(axis=1) * data.catch
+    usual_catch = fished.sum() / (fished > 0).sum().clip(1) + 0.01 * data.catch.max()
+    peak = (data.values / data.usual).max() * usual_catch
+    return {
+        "K": (peak + data.catch.max()) / 2 / harvest_rate / largest,
+        "r": max(1.5 * harvest_rate, 0.2),
+        "q": data.usual * harvest_rate / usual_catch,
+        "initial_depletion": largest,
+        # Wide, so that the filter follows the indices even where these guesses are poor.
+        "process_sd": 0.2,
+    }
 
 
 def true_catch(params: Params, data: ProductionData) -> Float[Array, " years"]:
@@ -73,11 +102,15 @@ def true_catch(params: Params, data: ProductionData) -> Float[Array, " years"]:
 
 @dataclass(frozen=True)
 class ProductionEquations(Equations[ProductionData]):
-    """`within_year` says that some index is taken after the year's start."""
+    """`within_year` says that some index is taken after the year's start, `has_early` that some
+    years are `early`, and `both_regimes` that searches start from a depleted stock too."""
 
     dynamics: Dynamics
     additive: bool
     within_year: bool
+    has_early: bool = False
+    both_regimes: bool = False
+    exact_catch: bool = True
 
     def depletion(self, state: Array) -> Array:
         return still_positive(state) if self.additive else jnp.exp(state)
@@ -90,8 +123,19 @@ class ProductionEquations(Equations[ProductionData]):
         biomass = self.dynamics.next_biomass(params["K"] * self.depletion(state), catch, params)
         return jnp.append(self.state(still_positive(biomass / params["K"])), state[:-1])
 
-    def system(self, params: Params, data: ProductionData) -> System:
+    def _what_can_be_taken(self, state: Array, catch: Array, params: Params) -> Array:
+        """The catch, but less and less of it once it passes most of the stock.
+
+        Otherwise a sigma point in the low tail is emptied, and its log makes the likelihood jagged.
+        """
+        biomass = params["K"] * self.depletion(state[:2])
+        excess = jnp.maximum(catch / biomass - _TAKEN_IN_FULL, 0.0) / (1 - _TAKEN_IN_FULL)
+        return catch - biomass * (1 - _TAKEN_IN_FULL) * (excess + jnp.expm1(-excess))
+
+    def _at_given_catch(self, params: Params, data: ProductionData) -> System:
         def step(state: Array, catch: Array) -> Array:
+            if not self.exact_catch:
+                catch = self._what_can_be_taken(state, catch, params)
             return self.step(state, catch, params)
 
         def observe(state: Array, catch: Array) -> Array:
@@ -106,6 +150,31 @@ class ProductionEquations(Equations[ProductionData]):
         noise = variance * np.diag(np.arange(size) == 0)
         return System(Moments(first, variance * np.eye(size)), step, noise, observe, inputs)
 
+    def system(self, params: Params, data: ProductionData) -> System:
+        stock = self._at_given_catch(params, data)
+        if not self.has_early:
+            return stock
+
+        def by_rate(state: Array) -> Array:
+            return params["K"] * self.depletion(state[0]) * jax.nn.sigmoid(state[-1])
+
+        def step(state: Array, inputs: tuple[Array, Array]) -> Array:
+            catch, is_early = inputs
+            taken = jnp.where(is_early & (np.arange(2) == 0), by_rate(state), catch)
+            return jnp.append(stock.step(state[:-1], taken), state[-1])
+
+        def observe(state: Array, inputs: tuple[Array, Array]) -> Array:
+            return jnp.append(stock.observe(state[:-1], inputs[0]), log(by_rate(state)))
+
+        def with_rate(covariance: Array) -> Array:
+            corner = np.diag(np.arange(len(covariance) + 1) == len(covariance))
+            return jnp.pad(covariance, (0, 1)) + corner * params["rate_change_sd"] ** 2
+
+        biomass = params["K"] * params["initial_depletion"]
+        rate = early_catch.first_logit(stock.inputs[:, 0], data.early, biomass)
+        first = Moments(jnp.append(stock.initial.mean, rate), with_rate(stock.initial.covariance))
+        return System(first, step, with_rate(stock.noise), observe, (stock.inputs, data.early))
+
     def observations(self, params: Params, data: ProductionData) -> Observations:
         per_state = params["q"] * params["K"]
         if self.additive:
@@ -116,13 +185,20 @@ class ProductionEquations(Equations[ProductionData]):
         return Observations(values, jnp.ones_like(per_state), variance, data.observed)
 
     def pooled(self, params: Params, data: ProductionData) -> Pooled:
-        """One observation a season. With it comes the Jacobian that makes the likelihood a
-        density of the indices themselves, and so comparable across the two kinds of noise."""
+        """One observation a season, and any early catch. With them comes the Jacobian that makes
+        the likelihood a density of the indices themselves, as every model's is."""
         pooled = pool_sources(self.observations(params, data), data.seasons)
-        if self.additive:
+        if not self.additive:
+            jacobian = _log_values(data).sum(axis=1)
+            pooled = pooled._replace(log_likelihood=pooled.log_likelihood - jacobian)
+        if not self.has_early:
             return pooled
-        jacobian = _log_values(data).sum(axis=1)
-        return pooled._replace(log_likelihood=pooled.log_likelihood - jacobian)
+        catch = jnp.log(jnp.where(data.early, true_catch(params, data), 1.0))
+        return pooled._replace(
+            means=jnp.column_stack([pooled.means, catch]),
+            variance=jnp.column_stack([pooled.variance, 0 * catch + early_catch.CATCH_SD**2]),
+            observed=jnp.column_stack([pooled.observed, data.early]),
+        )
 
     def filter(self, params: Params, data: ProductionData) -> SigmaFiltered:
         pooled = self.pooled(params, data)
@@ -132,12 +208,22 @@ class ProductionEquations(Equations[ProductionData]):
         return filtered._replace(log_likelihood=filtered.log_likelihood + pooled.log_likelihood)
 
     def log_likelihood(self, params: Params, data: ProductionData) -> Float[Array, " years"]:
-        return self.filter(params, data).log_likelihood
+        return ~data.early * self.filter(params, data).log_likelihood
+
+    def log_prior(self, params: Params, data: ProductionData) -> Scalar:
+        """What the early catches say. It is no part of the likelihood, which is of the indices."""
+        return jnp.sum(data.early * self.filter(params, data).log_likelihood)
+
+    def log_joint(self, params: Params, data: ProductionData) -> Scalar:
+        return jnp.sum(self.filter(params, data).log_likelihood)
+
+    def penalised_misfit(self, params: Params, data: ProductionData) -> Scalar:
+        return -self.log_joint(params, data)
 
     def particle_log_likelihood(
         self, params: Params, data: ProductionData, count: int, key: Array
     ) -> Array:
-        """The same likelihood by a bootstrap particle filter."""
+        """`log_joint` by a particle filter, which is a bootstrap filter but for early catch."""
         system, pooled = self.system(params, data), self.pooled(params, data)
         each = partial(jax.vmap, in_axes=(0, None))
 
@@ -146,14 +232,23 @@ class ProductionEquations(Equations[ProductionData]):
             centre = jnp.where(
                 is_first, system.initial.mean, each(system.step)(before, last_inputs)
             )
-            spread = jnp.diag(jnp.where(is_first, system.initial.covariance, system.noise))
-            states = centre + jnp.sqrt(spread) * jax.random.normal(key, before.shape)
+            spread = jnp.diag(jnp.where(is_first, system.initial.covariance, system.noise)) ** 0.5
+            noise = jax.random.normal(key, before.shape)
+            states = centre + spread * noise
             fit = normal_density(means, each(system.observe)(states, inputs), jnp.sqrt(variance))
+            if self.has_early:
+                biomass = params["K"] * self.depletion(states[:, 0])
+                rate, weight = early_catch.rates_from_catch(
+                    means[-1] - jnp.log(biomass), noise[:, -1], centre[:, -1], spread[-1]
+                )
+                states = states.at[:, -1].set(jnp.where(seen[-1], rate, states[:, -1]))
+                fit = fit.at[:, -1].set(weight)
             return states, jnp.sum(seen * fit, axis=1)
 
-        inputs = system.inputs
-        keys, is_first = jax.random.split(key, len(inputs) + 1), jnp.arange(len(inputs)) == 0
-        years = (keys[1:], is_first, jnp.roll(inputs, 1, axis=0), inputs, *pooled[:3])
+        inputs, length = system.inputs, len(data.catch)
+        keys, is_first = jax.random.split(key, length + 1), jnp.arange(length) == 0
+        before = jax.tree.map(partial(jnp.roll, shift=1, axis=0), inputs)
+        years = (keys[1:], is_first, before, inputs, *pooled[:3])
         start = jnp.tile(system.initial.mean, (count, 1))
         cloud = particle_filter(keys[0], start, move, years, pooled.observed.any(axis=1))
         return jnp.sum(cloud.log_likelihood + pooled.log_likelihood)
@@ -187,26 +282,33 @@ class ProductionEquations(Equations[ProductionData]):
         _, loading, variance, observed = self.observations(params, data)
 
         def of_indices(by_season: Array) -> Array:
-            return jnp.sum(by_season[:, None, :] * data.seasons, axis=2)
+            return jnp.sum(by_season[:, None, : len(data.timings)] * data.seasons, axis=2)
 
         per_state = params["q"] * params["K"]
         fitted = jax.vmap(system.observe)(smoothed.mean, system.inputs)
         uncertain = of_indices(jnp.diagonal(filtered.expected.covariance, axis1=1, axis2=2))
         precision = observed * loading**2 / variance
-        catch = true_catch(params, data)
+        catch, size = true_catch(params, data), self.dynamics.memory
         return {
             "fitted": per_state * of_indices(self.depletion(fitted)),
             "predicted": per_state * of_indices(self.depletion(filtered.expected.mean)),
             "predicted_sd": jnp.sqrt(loading**2 * uncertain + variance),
             "weight": precision / jnp.maximum(precision.sum(axis=1, keepdims=True), 1e-300),
             "exploitation": catch / (params["K"] * self.depletion(smoothed.mean[:, 0])),
-            "state": smoothed.mean,
-            "state_covariance": smoothed.covariance,
+            "state": smoothed.mean[:, :size],
+            "state_covariance": smoothed.covariance[:, :size, :size],
             "catch": catch,
         }
 
     def calibrated(self, data: ProductionData) -> tuple[ProductionData, Params]:
-        return data._replace(usual=usual_indices(data.values)), guesses(data.catch, data.values)
+        early = self.has_early & early_catch.early_years(data.catch, data.observed)
+        derived = data._replace(usual=usual_indices(data.values), early=early)
+        change_sd = early_catch.change_sd(data.catch, early)
+        return derived, guesses(data.catch, data.values) | {"rate_change_sd": change_sd}
+
+    def regimes(self, data: ProductionData) -> list[Params]:
+        """A small stock that fishing has depleted, and a large one that it has barely touched."""
+        return [_regime(data, 0.35, 0.4), _regime(data, 0.03, 0.9)] if self.both_regimes else []
 
     def with_data(self, data: ProductionData, catch: Array, indices: Array) -> ProductionData:
         later = (0, len(data.catch) - len(catch))

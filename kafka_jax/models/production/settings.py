@@ -27,7 +27,11 @@ CurveSetting = Annotated[
 
 class ProductionSettings(Model):
     """`forecast_catch` is the reported catch of the years after the data, the last catch by
-    default; its last value serves all further years. `recruitment_age` is Deriso-Schnute's."""
+    default; its last value serves all further years. `recruitment_age` is Deriso-Schnute's.
+    `exact_catch` subtracts every catch as it stands, even before the first index. With
+    `both_regimes`, searches start from a depleted stock and from a lightly fished one."""
+
+    as_first_released = {"exact_catch": True, "both_regimes": False}  # noqa: RUF012
 
     noise: Literal["lognormal", "additive"] = "lognormal"
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
@@ -35,3 +39,5 @@ class ProductionSettings(Model):
     forecast_years: int = Field(default=2, ge=1, le=50)
     forecast_catch: Annotated[list[NonNegativeFloat], Field(min_length=1)] | None = None
     recruitment_age: int | None = Field(default=None, ge=1, le=15)
+    exact_catch: bool = False
+    both_regimes: bool = True

@@ -8,6 +8,7 @@ import numpy as np
 
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
+from kafka_jax.models.production import early_catch
 from kafka_jax.models.production.curves import CURVES, Curve, DerisoSchnute, Dynamics
 from kafka_jax.models.production.equations import (
     ProductionData,
@@ -19,8 +20,8 @@ from kafka_jax.models.production.series import TimeSeries, time_series
 from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
 from kafka_jax.models.reporting import plan_reporting
 from kafka_jax.problem.model import Indices, Mask, Problem, SingleModel, Tables
-from kafka_jax.problem.parameters import Parameter, build_space, given_prior
-from kafka_jax.problem.priors import Prior, lognormal
+from kafka_jax.problem.parameters import Parameter, Priors, build_space
+from kafka_jax.problem.priors import Prior, fixed, lognormal
 from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks, spans
 
@@ -69,6 +70,7 @@ class Production(ProductionSettings, SingleModel):
         timings, season = np.unique(
             [series.indices[name].timing or 0.0 for name in series.names], return_inverse=True
         )
+        early = early_catch.early_years(catch, observed) & (not self.exact_catch)
         data = ProductionData(
             catch,
             # The last year's reporting is taken to go on.
@@ -79,12 +81,23 @@ class Production(ProductionSettings, SingleModel):
             usual=usual_indices(series.values),
             seasons=np.eye(len(timings))[season],
             timings=timings,
+            early=early,
         )
         parameters = [*_parameters(dynamics, series), reporting.parameter]
+        if early.any():
+            change_sd = float(early_catch.change_sd(catch, early))
+            parameters.append(Parameter("rate_change_sd", fixed(change_sd), change_sd))
         space, priors = build_space(parameters, given, strict=mask is None)
         _check_curve(dynamics)
-        _remark_on_assumptions(self, priors.chosen, remarks)
-        equations = ProductionEquations(dynamics, self.noise == "additive", bool(timings.any()))
+        _remark_on_assumptions(self, priors, remarks)
+        equations = ProductionEquations(
+            dynamics,
+            self.noise == "additive",
+            bool(timings.any()),
+            bool(early.any()),
+            self.both_regimes,
+            self.exact_catch,
+        )
         age = dynamics.recruitment_age if isinstance(dynamics, DerisoSchnute) else None
         decided = {"indices": series.indices, "forecast_catch": planned, "recruitment_age": age}
         return Problem(
@@ -118,10 +131,10 @@ def _for_sole_index(
 
 
 def _parameters(dynamics: Dynamics, series: TimeSeries) -> list[Parameter]:
-    unfished, catchability = guesses(series.catch, series.values).values()
+    unfished, catchability, depletion = guesses(series.catch, series.values).values()
     shared = [
         Parameter("K", lognormal(unfished, 1.0), unfished, spread=0.4),
-        Parameter("initial_depletion", lognormal(0.9, 0.25), 0.9, spread=0.15),
+        Parameter("initial_depletion", lognormal(depletion, 0.5), depletion, spread=0.25),
         Parameter("process_sd", lognormal(0.07, 0.6), 0.07, spread=0.4),
         Parameter(
             "q",
@@ -159,11 +172,13 @@ def _check_curve(dynamics: Dynamics) -> None:
         raise InputError(f"Curve {dynamics.name} must be positive below K, and zero at K. Mend it.")
 
 
-def _remark_on_assumptions(
-    model: Production, chosen: Mapping[str, Prior], remarks: Remarks
-) -> None:
-    if given_prior("initial_depletion", chosen) is None:
-        remarks.note("The stock is taken to start near its unfished size (initial_depletion).")
+def _remark_on_assumptions(model: Production, priors: Priors, remarks: Remarks) -> None:
+    if "initial_depletion" not in priors.chosen:
+        median = priors.every["initial_depletion"].arguments[0]
+        remarks.note(
+            f"The stock is taken to start near {median:.0%} "
+            "of K, with wide doubt (initial_depletion)."
+        )
     if isinstance(model.curve, DerisoSchnute):
         default = DerisoSchnute()
         assumed = [

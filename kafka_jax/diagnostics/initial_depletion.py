@@ -1,0 +1,74 @@
+"""Whether the result hangs on how large the stock was when the data began."""
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.optima import joined
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.diagnostics.retrospective import main_states
+from kafka_jax.inference.laplace import curvature
+from kafka_jax.problem.model import Mask
+from kafka_jax.problem.priors import lognormal
+from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.restoring import members, optima_of
+
+REMEDY = (
+    "It hangs on how much was fished before the data begin. Add the earlier catches, or give "
+    "initial_depletion a prior from the fishery's history."
+)
+
+_NAME = "initial_depletion"
+_STARTS = (0.3, 0.5, 0.9)
+_HELD_WITHIN = 0.1
+# A start is ruled out if it costs this much log density: half the 97.5% point of chi-square.
+_RULED_OUT = 2.5
+_LEAST_MOVE = 1.25
+
+
+def _log_density(fit: Assessment, refitter: Refitter) -> float:
+    """Of the refit's optimum, as the fit's own priors judge it."""
+    own = refitter.heaviest
+    refitted = [one for one in members(fit, Mask()) if one.run.model == own.run.model]
+    if not refitted:
+        return -np.inf
+    target, space = own.problem.target, refitted[0].problem.target.space
+    points = [target.space.point_near(space.entries(point)) for point in refitted[0].optima[0]]
+    return -min(curvature(target, point).value for point in points)
+
+
+def allowed_starts(refitter: Refitter) -> dict[float, Assessment]:
+    """Refits that start at each share of K, if the data allow it and the user has not ruled."""
+    if not refitter.problem.is_production or _NAME in refitter.heaviest.problem.chosen.parameters:
+        return {}
+    least = _log_density(refitter.whole(), refitter) - _RULED_OUT
+    refits = {
+        start: refitter.with_prior(_NAME, lognormal(start, _HELD_WITHIN)) for start in _STARTS
+    }
+    return {
+        start: refit
+        for start, refit in refits.items()
+        if not isinstance(refit, str) and _log_density(refit, refitter) >= least
+    }
+
+
+def other_starts(refitter: Refitter) -> Findings:
+    refits = allowed_starts(refitter)
+    if not refits:
+        return Findings({}, [])
+    frames = {start: main_states(refit, refitter.quantities) for start, refit in refits.items()}
+    whole = refitter.whole().series("b_over_bmsy").iloc[-1]
+    lasts = [refit.series("b_over_bmsy").iloc[-1] for refit in refits.values()]
+    low, high = min(whole, *lasts), max(whole, *lasts)
+    check = judged(
+        "Stock at the start",
+        not (low < 1 <= high and high > _LEAST_MOVE * low),
+        # Doubt that the stock is larger than it seems harms only the catch.
+        "fail" if whole >= 1 else "warn",
+        f"The data allow a start at {', '.join(map(str, refits))} of K, and the last B/Bmsy is "
+        f"then {', '.join(f'{last:.2f}' for last in lasts)}.",
+        REMEDY,
+    )
+    table = pd.concat(frames, names=["start"]).reset_index("start")
+    leads = joined(optima_of(members(refit, Mask())) for refit in refits.values())
+    return Findings({_NAME: table}, [check], leads)

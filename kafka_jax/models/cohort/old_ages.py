@@ -1,0 +1,58 @@
+"""A prior that, in the last years, old ages were not fished far less than the ages below them.
+
+Without it, the model can explain a small catch of old fish by a great many that the gear does not
+take. A survey cannot object: it does not reach those ages, or a lower catchability absorbs them.
+Earlier years need no such prior, because their cohorts have been caught and counted.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from kafka_jax.models.cohort.population import CohortData
+from kafka_jax.models.cohort.table import ByAge, Table, ratio
+
+_TIED_YEARS = 5
+_SCALE_YEARS = 25
+_LEAST_SD = 0.25
+_SHARPNESS = 4.0
+
+
+def first_fully_fished(data: CohortData) -> Array:
+    """The position of the age a year older than the median fish in the catch."""
+    caught = jnp.cumsum(data.begun[: len(data.catch)] @ data.catch)
+    return jnp.argmax(caught >= caught[-1] / 2) + 1
+
+
+def past_the_surveys(data: CohortData) -> Bool[Array, " ages"]:
+    """Those older than any that an index counts."""
+    sources, younger = data.sources, data.biology.mortality.shape[1] - len(data.ages)
+    in_use = sources.term_source @ sources.observed.any(axis=0) > 0
+    return jnp.arange(len(data.ages)) + younger > jnp.max(in_use * sources.term_age)
+
+
+def departures(exploitation: Table, data: CohortData, years: int) -> tuple[Table, Table]:
+    """In the last years of catch, each age's log F less the mean of the fully fished ages below
+    it, and whether there is such a comparison."""
+    last, ages = slice(max(len(data.catch) - years, 0), len(data.catch)), np.arange(len(data.ages))
+    caught = (data.catch[last] > 0) & data.begun[last, None]
+    rates = jnp.where(caught, exploitation[last], 0.5).clip(max=1 - 1e-9)
+    log_fishing = caught * jnp.log(-jnp.log1p(-rates))
+    below = 1.0 * ((ages[:, None] < ages) & (ages[:, None] >= first_fully_fished(data)))
+    compared = caught & (caught @ below > 0)
+    return compared * (log_fishing - ratio(log_fishing @ below, caught @ below)), compared
+
+
+def scales(exploitation: Table, data: CohortData) -> ByAge:
+    """How far each age strays in a first cohort analysis: by noise, or because the gear differs."""
+    strays, compared = departures(exploitation, data, _SCALE_YEARS)
+    return jnp.sqrt(_LEAST_SD**2 + jnp.sum(strays**2, axis=0) / compared.sum(axis=0).clip(1))
+
+
+def log_prior(exploitation: Table, sd: ByAge, give: ByAge, data: CohortData) -> Array:
+    """Flat until an age's F is one sd below the others', and then normal, with a scale of `give`
+    sds. A heavy tail would let a great year class escape."""
+    strays, compared = departures(exploitation, data, _TIED_YEARS)
+    beyond = jax.nn.softplus(_SHARPNESS * (-strays / sd - 1)) / _SHARPNESS
+    return -jnp.sum(compared * (beyond / give) ** 2) / 2

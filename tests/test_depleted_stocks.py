@@ -1,0 +1,168 @@
+"""Production models on stocks that were fished hard, or that fishing does not explain."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from depleted_starts import one_stock
+from fished_stocks import biomass_stock
+from scipy.stats import norm
+from scoreboard import against_ices, ices_stock
+from support import CASES, albacore, series
+
+import kafka_jax as kj
+from kafka_jax.inference.batch import Judged, over_optima
+from kafka_jax.inference.engines import EngineSettings, solve
+from kafka_jax.inference.solution import Interval
+from kafka_jax.problem.parameters import Parameter, build_space
+from kafka_jax.problem.priors import FLAT
+from kafka_jax.problem.target import Equations, Estimate, Target
+from kafka_jax.progress import silent
+
+WEIGHTS, CENTRES, SDS = np.array([0.25, 0.75]), np.array([-4.0, 5.0]), np.array([0.1, 0.6])
+
+
+@dataclass(frozen=True)
+class TwoHills(Equations):
+    """The narrow hill is the higher, and the wide one holds more of the mass."""
+
+    def log_likelihood(self, params, data):
+        heights = np.log(WEIGHTS / SDS) - ((params["x"] - CENTRES) / SDS) ** 2 / 2
+        return (jnp.logaddexp(*heights) - params["y"] ** 2 / 2)[None]
+
+    def estimates(self, params, data):
+        return {"size": Estimate(jnp.exp(params["x"]))}
+
+    def details(self, params, data):
+        return {}
+
+    def regimes(self, data):
+        return [{"x": -3.9}, {"x": 4.0}]
+
+
+def quantile(level):
+    grid = np.linspace(-6, 9, 30_001)
+    return grid[np.searchsorted(norm.cdf(grid[:, None], CENTRES, SDS) @ WEIGHTS, level)]
+
+
+@pytest.mark.parametrize("method", ["map", "ga", "nuts"])
+def test_every_engine_weighs_two_optima_by_their_mass(method, x64):
+    space, _ = build_space([Parameter(name, FLAT, 3.0, lower=-np.inf) for name in "xy"], {})
+    found = solve(Target(TwoHills(), space, np.zeros(1)), method, EngineSettings(), 0, silent)
+    assert not found.failures
+    assert [one.weight for one in found.optima] == pytest.approx(WEIGHTS, abs=0.03)
+    expected = [quantile(level) for level in (0.5, 0.025, 0.975)]
+    assert np.log(found.quantities["size"]) == pytest.approx(expected, abs=0.08)
+    assert np.array(found.parameters)[:, 0] == pytest.approx(expected, abs=0.08)
+
+
+def test_a_batch_weighs_two_optima_and_counts_one_once():
+    def search(hills, converged):
+        centres, sds = CENTRES[hills, None], SDS[hills, None]
+        interval = Interval(*(np.exp(centres + z * sds) for z in (0, -1.96, 1.96)))
+        values = -np.log(WEIGHTS / SDS)[hills]
+        return Judged(np.array(converged), centres, values, sds[:, None] ** 2, {"size": interval})
+
+    searches = [search([0, 1, 0], [True, True, False]), search([1, 1, 0], [True, True, False])]
+    converged, intervals = over_optima([*searches, searches[1]])
+    assert converged.tolist() == [True, True, False]
+    ends = np.log(intervals["size"])[..., 0]
+    assert ends[:, 0] == pytest.approx([quantile(p) for p in (0.5, 0.025, 0.975)], abs=0.01)
+    assert ends[:, 1] == pytest.approx([5, 5 - 1.96 * 0.6, 5 + 1.96 * 0.6])
+
+
+def verdicts(fit):
+    return fit.tables["checklist"].set_index("check")["status"]
+
+
+def test_advice_that_hangs_on_the_start_fails_until_the_user_settles_it():
+    stock = kj.read(CASES / "depleted-start" / "stock.csv")
+    fit = kj.fit(stock, "schaefer").diagnose("initial_depletion").advise()
+    assert series(fit, "b_over_bmsy")["lower"].iloc[-1] < 0.45
+    assert verdicts(fit)["Advice from other starts"] == "fail"
+    assert fit.tables["advice"]["provisional"].item()
+    catches = fit.tables["advice_sensitivity"].set_index("case")["tac"]
+    assert catches["0.3"] < catches[""] / 2
+    told = kj.fit(stock, kj.Production(parameters={"initial_depletion": [0.2, 0.45]}))
+    assert "Advice from other starts" not in verdicts(told.diagnose("initial_depletion").advise())
+
+
+def test_a_small_first_catch_is_taken_for_a_new_fishery():
+    def prior(first):
+        catch = albacore().catch.copy()
+        catch.iloc[:3] = first
+        stock = kj.Stock(catch=catch, indices=albacore().indices)
+        return kj.Production().prepare(stock).resolved.parameters["initial_depletion"].arguments[0]
+
+    assert prior(0.1) == pytest.approx(0.9, abs=0.01)
+    assert prior(35) == pytest.approx(0.4)
+
+
+def test_an_index_that_ignores_the_catch_fails_its_check():
+    stock = albacore()
+    noise = np.random.default_rng(1).lognormal(0, 0.15, stock.indices.shape)
+    deaf = kj.Stock(catch=stock.catch, indices=0 * stock.indices + noise)
+    for own, status in ((stock, "pass"), (deaf, "fail")):
+        fit = kj.fit(own, "schaefer").diagnose("fishing_effect")
+        assert verdicts(fit)["Effect of fishing"] == status
+
+
+def test_the_likelihood_holds_over_catch_that_precedes_the_indices():
+    for seed in (1, 6, 9):
+        truth = biomass_stock(seed, start=0.4, misleading=0).stock
+        stock = kj.Stock(catch=truth.catch, indices=truth.indices.iloc[15:])
+        fit = kj.fit(stock, "schaefer")
+        row = fit.check_likelihood(4000).iloc[0]
+        assert abs(row["sigma_point"] - row["particle"]) < 1
+        assert (
+            verdicts(fit.diagnose("likelihood"))["Likelihood against a particle filter"] == "pass"
+        )
+
+
+@pytest.fixture(scope="module")
+def cod(shared_data):
+    return ices_stock(shared_data, "north-sea-cod")
+
+
+def test_cod_has_two_optima_and_says_so(cod, tmp_path):
+    fit = kj.fit(cod, "schaefer").diagnose("likelihood").advise()
+    last = series(fit, "b_over_bmsy").iloc[-1]
+    assert last["lower"] < 0.4
+    assert last["upper"] > 1.2
+    assert verdicts(fit)["Several optima"] == "fail"
+    assert verdicts(fit)["Likelihood against a particle filter"] == "warn"
+    assert fit.tables["advice"]["tac"].item() < 2 * cod.catch.iloc[-1]
+    fit.save(tmp_path)
+    assert (tmp_path / "figures" / "optima.svg").is_file()
+    again = kj.load(tmp_path).advise()
+    pd.testing.assert_frame_equal(again.tables["decision"], fit.tables["decision"])
+
+
+def test_a_fit_takes_the_optimum_that_its_diagnostics_meet(cod):
+    model = kj.Production(both_regimes=False)
+    missed = kj.fit(cod, model, map={"starts": 1}).advise()
+    mended = missed.diagnose("starts", starts=40)
+    assert mended.runs[0].statistics["objective"] < missed.runs[0].statistics["objective"] - 0.1
+    assert any("the fit took it" in note for note in mended.notes)
+    assert verdicts(mended)["Starting values"] != "fail"
+    assert mended.tables["advice"]["tac"].item() < missed.tables["advice"]["tac"].item() / 2
+
+
+@pytest.mark.study
+def test_no_overfished_stock_is_called_safe_without_a_failed_check(shared_data):
+    errors = []
+    for path in sorted((shared_data / "production" / "ices").glob("*.csv")):
+        fit = kj.fit(ices_stock(shared_data, path.stem), "schaefer")
+        found = against_ices(fit, shared_data)
+        errors.append(found["error"])
+        if found["upper"] < 1 < found["ices_last"]:
+            assert fit.diagnose("fishing_effect").checks("fail"), path.stem
+    assert len(errors) == 8
+    assert np.median(errors) <= 0.55
+
+
+@pytest.mark.study
+def test_intervals_cover_stocks_that_start_depleted():
+    assert np.mean([one_stock(seed)["covered"] for seed in range(200)]) >= 0.85

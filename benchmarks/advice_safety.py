@@ -26,6 +26,8 @@ def one_stock(model: str, seed: int) -> dict[str, object]:
         "seed": seed,
         "over_limit": truth.over_limit,
         "is_sound": truth.is_healthy and truth.is_well_behaved,
+        # Even the right advice for such a stock fails the check on the size of the catch.
+        "is_barely_fished": truth.full_rate_catch > 2 * truth.recent_catch,
     }
     fit = kj.fit(truth.stock, model)
     if not fit.converged:
@@ -49,6 +51,8 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
         "and_unflagged": (overfished & ~depleted["flagged"]).mean(),
         "healthy": len(sound),
         "of_those_provisional": sound["flagged"].mean(),
+        "healthy_and_fished": (~sound["is_barely_fished"]).sum(),
+        "provisional_if_fished": sound["flagged"][~sound["is_barely_fished"]].mean(),
     }
 
 

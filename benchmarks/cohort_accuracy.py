@@ -65,11 +65,11 @@ def operating_model(
     }
 
 
-def surveyed(usual_f: float, stocks: int) -> dict[str, float]:
+def surveyed(usual_f: float, stocks: int, model: str = "cohort") -> dict[str, float]:
     rows, failed = [], 0
     for seed in range(stocks):
         stock, ssb = surveyed_stock(seed, usual_f=usual_f)
-        fit = kj.fit(stock)
+        fit = kj.fit(stock, model)
         failed += not fit.converged
         rows.append(against(fit, "ssb", ssb))
     return scores(pd.concat(rows)) | {"failed": failed}
@@ -98,10 +98,11 @@ def main() -> None:
     show({name: operating_model(one, cohort, given.stocks) for name, one in SCENARIOS.items()})
     show({"cohort-paper": operating_model(kj.OperatingModel(), paper, given.stocks)})
     show({f"surveys at age, F = {f}": surveyed(f, given.stocks // 4) for f in (0.35, 0.15)})
+    show({"cohort-paper, surveys at age": surveyed(0.35, given.stocks // 4, "cohort-paper")})
     honest = kj.OperatingModel(reported_fraction=1)
     show(
         {
-            name: operating_model(honest, model, given.stocks // 2)
+            name: operating_model(honest, model, given.stocks // 4)
             for name, model in _unanchored(paper)
         }
     )

@@ -26,6 +26,14 @@ class Fished(NamedTuple):
     is_well_behaved: bool
     last_status: float
 
+    @property
+    def recent_catch(self) -> float:
+        """The largest of the last five years, in weight."""
+        stock = self.stock
+        if stock.catch is not None:
+            return float(stock.catch.tail(5).max())
+        return float((stock.catch_at_age * stock.weight_at_age).sum(axis=1).tail(5).max())
+
 
 def _history(rng: np.random.Generator, first: float, peak: float, last: float) -> np.ndarray:
     """Fishing in each year, as a multiple of the target."""

@@ -279,4 +279,4 @@ def test_depleted_stocks_are_spared_and_healthy_ones_rarely_flagged(model):
     found = scores(pd.DataFrame([one_stock(model, seed) for seed in range(60)]))
     assert min(found["below_limit"], found["healthy"]) >= 10
     assert found["and_unflagged"] <= 0.1
-    assert found["of_those_provisional"] <= 0.25
+    assert found["provisional_if_fished"] <= 0.25

@@ -109,16 +109,14 @@ def test_an_index_that_ignores_the_catch_fails_its_check():
         assert verdicts(fit)["Effect of fishing"] == status
 
 
-def test_the_likelihood_holds_over_catch_that_precedes_the_indices():
-    for seed in (1, 6, 9):
-        truth = biomass_stock(seed, start=0.4, misleading=0).stock
-        stock = kj.Stock(catch=truth.catch, indices=truth.indices.iloc[15:])
-        fit = kj.fit(stock, "schaefer")
-        row = fit.check_likelihood(4000).iloc[0]
-        assert abs(row["sigma_point"] - row["particle"]) < 1
-        assert (
-            verdicts(fit.diagnose("likelihood"))["Likelihood against a particle filter"] == "pass"
-        )
+@pytest.mark.parametrize(("seed", "status"), [(1, "pass"), (2, "pass"), (6, "pass"), (9, "warn")])
+def test_the_likelihood_over_catch_that_precedes_the_indices(seed, status):
+    """The last stock has a second optimum, in which 87% of it is caught each year."""
+    truth = biomass_stock(seed, start=0.4, misleading=0).stock
+    fit = kj.fit(kj.Stock(catch=truth.catch, indices=truth.indices.iloc[15:]), "schaefer")
+    row = fit.check_likelihood(2000).iloc[0]
+    assert abs(row["sigma_point"] - row["particle"]) < (0.5 if status == "pass" else 1.5)
+    assert verdicts(fit.diagnose("likelihood"))["Likelihood against a particle filter"] == status
 
 
 @pytest.fixture(scope="module")

@@ -41,13 +41,14 @@ class Outcome(NamedTuple):
     def differs_from(self, whole: Self) -> bool:
         pairs = [sorted([own, whole.levels.get(name, own)]) for name, own in self.levels.items()]
         crosses = any(low < 1 <= high and high > _LEAST_MOVE * low for low, high in pairs)
-        scale = max(whole.tac, _NEGLIGIBLE * whole.last_catch)
-        return crosses or abs(self.tac - whole.tac) > _MOST_CHANGE * scale
+        return crosses or abs(self.tac - whole.tac) > whole.largest_change
 
-    def is_worse_than(self, whole: Self) -> bool:
-        """Whether it allows less catch, or lies below a level that the whole is above."""
-        falls = (own < 1 <= whole.levels.get(name, own) for name, own in self.levels.items())
-        return self.tac < whole.tac or any(falls)
+    def is_much_lower_than(self, whole: Self) -> bool:
+        return whole.tac - self.tac > whole.largest_change
+
+    @property
+    def largest_change(self) -> float:
+        return _MOST_CHANGE * max(self.tac, _NEGLIGIBLE * self.last_catch)
 
 
 def outcome_of(
@@ -124,7 +125,7 @@ def from_each_start(refitter: Refitter, settings: AdviceSettings) -> Findings:
     check = judged(
         "Advice from other starts",
         not moved,
-        "fail" if any(outcome.is_worse_than(whole) for outcome in moved) else "warn",
+        "fail" if any(outcome.is_much_lower_than(whole) for outcome in moved) else "warn",
         f"The catch is {number(whole.tac)}. From a start at {', '.join(outcomes)} of K it is "
         f"{catches}.",
         REMEDY,

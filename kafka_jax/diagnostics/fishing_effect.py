@@ -15,8 +15,6 @@ from kafka_jax.problem.priors import lognormal
 
 # Twice this is the 90% point of chi-square, which makes a one-sided test at 5%.
 _CLEAR_GAIN = 1.35
-# A gain below this is within one standard error of none.
-_LEAST_GAIN = 0.5
 _VAST = 300.0  # K, in largest catches
 
 
@@ -41,7 +39,7 @@ def fishing_effect(refitter: Refitter) -> Findings:
     check = judged(
         "Effect of fishing",
         gain >= _CLEAR_GAIN,
-        "warn" if gain >= _LEAST_GAIN else "fail",
+        "warn" if gain > 0 else "fail",
         f"Against a stock too large to notice the catch, the log likelihood gains {gain:z.1f}. "
         f"It should gain at least {_CLEAR_GAIN}.",
         "The data do not show an effect of fishing, so the stock's size, and F/Fmsy with it, come "

@@ -63,8 +63,8 @@ def other_starts(refitter: Refitter) -> Findings:
     check = judged(
         "Stock at the start",
         not (low < 1 <= high and high > _LEAST_MOVE * low),
-        # Doubt that the stock is larger than it seems harms only the catch.
-        "fail" if whole >= 1 else "warn",
+        # The harm lies in calling a stock healthy when it may be well below Bmsy.
+        "fail" if whole >= 1 > _LEAST_MOVE * low else "warn",
         f"The data allow a start at {', '.join(map(str, refits))} of K, and the last B/Bmsy is "
         f"then {', '.join(f'{last:.2f}' for last in lasts)}.",
         REMEDY,

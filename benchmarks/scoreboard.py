@@ -64,11 +64,7 @@ def aged(data: Path) -> pd.DataFrame:
 
 
 def ices_stock(data: Path, name: str) -> kj.Stock:
-    """Each index has a column of times beside it."""
-    table = pd.read_csv(data / "production" / "ices" / f"{name}.csv", index_col="year")
-    names = [column for column in table if column.startswith("index")]
-    timing = {one: float((table[f"year.{one}"] % 1).median()) for one in names}
-    return kj.Stock(catch=table["catch"], indices=table[names], index_timing=timing, name=name)
+    return kj.read(data / "production" / "ices" / f"{name}.csv")
 
 
 def against_ices(fit: kj.Fit, data: Path) -> dict[str, float]:
@@ -85,7 +81,9 @@ def against_ices(fit: kj.Fit, data: Path) -> dict[str, float]:
 def ices(data: Path, model: str) -> pd.DataFrame:
     rows = {}
     for path in sorted((data / "production" / "ices").glob("*.csv")):
-        fit = kj.fit(ices_stock(data, path.stem), model).diagnose().advise()
+        fit = kj.fit(ices_stock(data, path.stem), model)
+        # The average's diagnostics would take longer than all the rest of this script.
+        fit = (fit.diagnose() if model == "schaefer" else fit).advise()
         rows[path.stem] = against_ices(fit, data) | _advice(fit)
     return pd.DataFrame.from_dict(rows, orient="index")
 

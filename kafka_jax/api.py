@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from kafka_jax.data import Stock
 from kafka_jax.data.reading import read_indices
+from kafka_jax.data.sense import doubts
 from kafka_jax.errors import InputError
 from kafka_jax.folders import csv_bytes, json_bytes, write_folder
 from kafka_jax.models.production.curves import Curve
@@ -186,6 +187,8 @@ def fit(
             if file and file.model_settings and not str(error).startswith(stock.name):
                 raise InputError(f"{file.place}: {error}") from None
             raise
+    for doubt in doubts(stock):  # A stock that was read from files has them already.
+        assessment.remarks.warn(doubt)
     if file and file.name is None:
         assessment.remarks.notes.insert(0, f"The data chose the {setup.model.name} model.")
     return Fit(**vars(assessment))

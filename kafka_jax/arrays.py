@@ -1,11 +1,6 @@
 """The type of a field that is filled with NumPy and then traced by JAX."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import jax
-import numpy as np
-
-if TYPE_CHECKING:
-    AnyArray = Any
-else:
-    AnyArray = jax.Array | np.ndarray
+# Not their union, which would import JAX wherever arrays are only described.
+AnyArray = Any

@@ -62,7 +62,7 @@ def _is_known(name: str, value: Any) -> bool:
 
 
 def _options(style: Style) -> dict[str, Any]:
-    if jax.default_backend() != "cpu":
+    if current_device().platform != "cpu":
         return {}
     wanted = _CPU_OPTIONS | (_VECTOR_OPTIONS if style == "vectorised" else {})
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
@@ -160,11 +160,14 @@ def compiled(
                 packing,
                 constants,
                 as_one,
+                style,
             ]
         )
-        if (found := program_cache.fetch(description, device)) is None:
+        is_kept = program_cache.holds_only_our_code([packing.structure, constants])
+        if not is_kept or (found := program_cache.fetch(description, device)) is None:
             found = _compile(lambda traced: function(**traced, **constants), packing, style, as_one)
-            program_cache.keep(description, *found)
+            if is_kept:
+                program_cache.keep(description, *found)
         return found
 
     @wraps(function)
@@ -173,12 +176,15 @@ def compiled(
         constants = {name: given.pop(name) for name in static}
         vector, packing = _pack(given, np)
         key = (device := current_device()), packing, *constants.values()
-        if (found := programs.get(key)) is None:
-            # Threads that need the same program wait for one of them to compile it.
-            with locks.setdefault(key, threading.Lock()):
-                size = len(_pack(next(iter(given.values())), np)[0])
-                found = programs[key] = programs.get(key) or build(device, packing, constants, size)
-        result: _Out = found[1].unpack(np.asarray(found[0](vector)))
+        # Every program is in double precision, whatever the caller's is, so no key needs to say.
+        with jax.enable_x64(True):
+            if (found := programs.get(key)) is None:
+                # Threads that need the same program wait for one of them to compile it.
+                with locks.setdefault(key, threading.Lock()):
+                    size = len(_pack(next(iter(given.values())), np)[0])
+                    found = programs.get(key) or build(device, packing, constants, size)
+                    programs[key] = found
+            result: _Out = found[1].unpack(np.asarray(found[0](vector)))
         return result
 
     return call

@@ -4,8 +4,9 @@ import hashlib
 import json
 import math
 import os
+import secrets
+import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -62,11 +63,16 @@ def _written_before(folder: Path) -> dict[str, str]:
 
 def check_writable(folder: Path, names: Iterable[str]) -> None:
     """Call this before long work, so that a wrong folder costs no time."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = next(filter(os.path.exists, (folder, *folder.absolute().parents)), None)
+    if existing is None:
+        raise InputError(f"{folder} is on a drive that is not there. Choose another folder.")
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, not a folder. Choose another folder.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing} cannot be written to. Choose another folder.")
+    try:  # Only a trial tells: os.access knows nothing of Windows' access lists.
+        with _staging(existing):
+            pass
+    except OSError:
+        raise InputError(f"{existing} cannot be written to. Choose another folder.") from None
     ours = _written_before(folder)
     for name in names:
         if name not in ours and os.path.lexists(folder / name):
@@ -84,19 +90,34 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     check_writable(folder, files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+        with _staging(folder) as staging:
             hashes = {name: _digest(content) for name, content in files.items()}
             staged = {MANIFEST: json_bytes({"format_version": 1, "files": hashes}), **files}
             for number, content in enumerate(staged.values()):
-                _write_through(Path(staging, str(number)), content)
+                _write_through(staging / str(number), content)
             with _uninterrupted():
-                return _swap_in(folder, Path(staging), list(staged))
+                return _swap_in(folder, staging, list(staged))
     except OSError as error:
         raise InputError(
             f"{folder} could not be written: {error.strerror}. Earlier results there are "
             "unchanged. Free some space, close programs that hold its files open, or choose "
             "another folder."
         ) from None
+
+
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """A passing folder that inherits its parent's permissions.
+
+    On Windows, files made in one of tempfile's keep an owner-only access list when they are moved
+    out, and tempfile retries for hours where it may not write.
+    """
+    path = folder / f".writing-{secrets.token_hex(8)}"
+    path.mkdir()
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def _swap_in(folder: Path, staging: Path, names: list[str]) -> list[Path]:

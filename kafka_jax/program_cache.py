@@ -6,13 +6,15 @@ so processes may share it, and one that cannot be read or written is simply comp
 """
 
 import hashlib
+import inspect
 import os
 import pickle
 import platform
+import secrets
 import sys
-import tempfile
 import zlib
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,11 +23,14 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.tree_util import PyTreeDef
 from platformdirs import user_cache_path
 
 from kafka_jax import _IMPORTED_AT
 
 _MOST_BYTES = 500_000_000
+# Their source or version is part of every key.
+_TRUSTED = ("kafka_jax", "builtins", "jax", "jaxlib", "numpy", "numpyro", "optax")
 
 
 def _folder() -> Path | None:
@@ -64,13 +69,31 @@ def _circumstances() -> bytes:
 
 
 def _path(description: str) -> Path | None:
-    """A description with an address in it stands for the user's own code, which may change."""
-    if " at 0x" in description or (folder := _folder()) is None:
+    if (folder := _folder()) is None:
         return None
     # After an upgrade under a running process, the files are no longer the code that runs.
     if any(path.stat().st_ctime > _IMPORTED_AT for path in _sources()):
         return None
     return folder / f"{hashlib.sha256(_circumstances() + description.encode()).hexdigest()}.program"
+
+
+def holds_only_our_code(value: Any) -> bool:
+    """The user's own functions and classes may be edited, and the key would not show it."""
+    if isinstance(value, PyTreeDef):
+        node = value.node_data()
+        return holds_only_our_code([*(node or ()), *value.children()])
+    kind = value if isinstance(value, type) or inspect.isfunction(value) else type(value)
+    if kind.__module__.partition(".")[0] not in _TRUSTED:
+        return False
+    if kind is value:
+        return isinstance(value, type) or value.__closure__ is None
+    if is_dataclass(value):
+        return holds_only_our_code([getattr(value, field.name) for field in fields(value)])
+    if isinstance(value, dict):
+        return holds_only_our_code([*value.keys(), *value.values()])
+    if isinstance(value, tuple | list | frozenset):
+        return all(map(holds_only_our_code, value))
+    return " at 0x" not in repr(value)
 
 
 def fetch(description: str, device: jax.Device) -> tuple[jax.stages.Compiled, Any] | None:
@@ -80,7 +103,7 @@ def fetch(description: str, device: jax.Device) -> tuple[jax.stages.Compiled, An
     try:
         (code, arguments, results), extra = pickle.loads(zlib.decompress(path.read_bytes()))
         program = serialize_executable.deserialize_and_load(
-            code, arguments, results, execution_devices=[device]
+            code, arguments, results, backend=device.client, execution_devices=[device]
         )
     except Exception:
         return None
@@ -94,9 +117,10 @@ def keep(description: str, program: jax.stages.Compiled, extra: Any) -> None:
         return
     with suppress(Exception):
         content = zlib.compress(pickle.dumps((serialize_executable.serialize(program), extra)), 1)
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-            file.write(content)
-        Path(file.name).replace(path)
+        # Not by tempfile, which on Windows retries for hours in a folder that it may not write to.
+        partial = path.with_stem(secrets.token_hex(16))
+        partial.write_bytes(content)
+        partial.replace(path)
         _prune(path.parent)
 
 

@@ -1,6 +1,8 @@
 """The base of every table in a model file, and plain words for what is wrong with one."""
 
 import difflib
+import json
+import re
 from collections.abc import Collection, Iterable
 from typing import Annotated, Any, TypeVar
 
@@ -35,6 +37,21 @@ def suggestion(unknown: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(str(unknown).lower(), names, n=1):
         return f"Did you mean '{names[close[0]]}'?"
     return f"Choose from: {', '.join(names.values())}." if names else "There are none."
+
+
+def toml_key(name: str) -> str:
+    """A name as a key in a model file: in quotes, unless it is a plain word."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+
+
+def toml_value(value: Any) -> str:
+    """A value as a model file has it, on one line, so that a message can be pasted there."""
+    if isinstance(value, dict):
+        pairs = (f"{toml_key(key)} = {toml_value(member)}" for key, member in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def validated(kind: type[_Table], given: Any, place: str) -> _Table:

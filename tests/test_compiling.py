@@ -1,13 +1,20 @@
 import os
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kafka_jax import program_cache
+from kafka_jax import compiling, program_cache
 from kafka_jax.cli.devices import compare_devices
 from kafka_jax.compiling import sequential, vectorised
+from kafka_jax.models.production.curves import CURVES
+from kafka_jax.models.production.equations import ProductionEquations
+from kafka_jax.problem.parameters import Parameter, build_space
+from kafka_jax.problem.priors import FLAT
+from kafka_jax.problem.target import Equations, Target
+from kafka_jax.runtime import computing
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -81,3 +88,30 @@ def test_unused_empty_and_large_arguments_compile(operation, plain, style, monke
 def test_the_device_check_runs_with_the_cpu_on_both_sides(capsys):
     assert compare_devices("cpu")
     assert capsys.readouterr().out.count("They agree.") == 3
+
+
+def test_a_program_built_in_single_precision_poisons_nothing(cache):
+    with jax.enable_x64(False):
+        assert fresh_program([])(np.array([1 + 1e-12]))[0] == 8 * (1 + 1e-12)
+    assert fresh_program([])(np.array([1 + 1e-12]))[0] == 8 * (1 + 1e-12)
+
+
+def test_a_class_from_outside_the_package_is_never_kept(cache):
+    """The second class has the first one's name and text form, as it would after an edit."""
+    space = build_space([Parameter("x", FLAT, 1.0)], {})[0]
+    for factor in (1.0, 2.0):
+        methods = {"misfit": lambda *_, value=factor: value, "log_prior": Equations.log_prior}
+        kind = dataclass(frozen=True)(type("Own", (ProductionEquations,), methods))
+        kind.penalised_misfit = Equations.penalised_misfit
+        target = Target(kind(CURVES["schaefer"], False, False), space, np.zeros(1))
+        assert sequential(lambda own: own.objective(own.space.start))(target) == factor
+    assert not list(cache.glob("*"))
+    assert program_cache.holds_only_our_code(
+        [ProductionEquations(c, False, False) for c in CURVES.values()]
+    )
+
+
+def test_options_follow_the_chosen_device_and_not_the_default(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    with computing("cpu"):
+        assert "xla_disable_hlo_passes" in compiling._options("sequential")

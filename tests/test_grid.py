@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from unittest.mock import MagicMock, Mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from kafka_jax.runtime import computing
 from kafka_jax.studies.design import read_design
 from kafka_jax.studies.estimator import Estimator
 from kafka_jax.studies.scoring import Scoreboard
+from kafka_jax.studies.workers import _refuse_other_releases, _run_remotely, on_cluster
 
 GRID = {
     "operating_model": "production",
@@ -208,3 +210,26 @@ def test_fitting_together_as_on_a_gpu_equals_fitting_in_turn(monkeypatch):
     in_turn = estimator.run(0, 6)
     monkeypatch.setattr("kafka_jax.studies.estimator.in_turn", lambda: False)
     pd.testing.assert_frame_equal(estimator.run(0, 6), in_turn, rtol=1e-3)
+
+
+def test_workers_of_another_release_are_refused():
+    _refuse_other_releases({"a": kj.__version__})
+    for theirs, words in (("0.0.1", "kafka-jax 0.0.1"), (ImportError(), "no kafka-jax")):
+        with pytest.raises(kj.InputError, match=f"worker b has {words}"):
+            _refuse_other_releases({"a": kj.__version__, "b": theirs})
+    with pytest.raises(kj.InputError, match=r"the grid is run by 0\.0\.1"):
+        _run_remotely("0.0.1", None, None)
+
+
+def test_a_chunk_that_kills_its_workers_says_how_to_resume(monkeypatch):
+    import distributed
+
+    class Lost(Mock):
+        def add(self, future):
+            future.result.side_effect = distributed.KilledWorker("chunk", Mock(), 3)
+            self.__iter__ = lambda _: iter([future])
+
+    monkeypatch.setattr(distributed, "Client", MagicMock())
+    monkeypatch.setattr(distributed, "as_completed", Lost)
+    with pytest.raises(kj.InputError, match="run the same command again to resume"):
+        list(on_cluster(None, [None], "nowhere"))

@@ -18,7 +18,7 @@ russian = translator("ru")
 ENGLISH_FILES = (
     "studies/*", "grids.py", "report/grid*", "report/text.py", "report/language.py", "settings.py",
     "suitability.py", "data/description.py", "data/quantities.py", "data/estimates.py",
-    "cli/__init__.py", "cli/simulating.py", "cli/devices.py", "__init__.py",
+    "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py", "__init__.py",
 )  # fmt: skip
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}
@@ -26,7 +26,7 @@ ENGLISH_FUNCTIONS = {"_checked_values"}
 NOT_MESSAGES = {"Date", "times points ...", f"{FILLER}: {FILLER} {FILLER} and is not used."}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
-    """AIC AICc WAIC LOO MASE MSY NUTS SHA Bmsy Fmsy R-hat Lowestoft csv cohort cohort-paper
+    """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy R-hat Lowestoft csv cohort cohort-paper
     particle deriso-schnute rate peels starts reach draws method ga nuts fbar biomass ssb eggs kind
     bandwidth particles proposal guided filter grid true maturity rule""".split()  # noqa: SIM905
 )

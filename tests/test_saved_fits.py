@@ -9,7 +9,7 @@ import xarray as xr
 from support import MODELS, ROOT
 
 import kafka_jax as kj
-from kafka_jax.folders import csv_bytes, write_folder
+from kafka_jax.folders import check_writable, csv_bytes, write_folder
 from kafka_jax.results.setup import find_model
 
 
@@ -126,3 +126,31 @@ def test_every_stored_grid_still_opens(tmp_path):
     summary = kj.grid(tmp_path / "grid.toml", tmp_path / "out")
     pd.testing.assert_frame_equal(summary[stored.columns], stored)
     assert chunk.stat().st_mtime_ns == written
+
+
+def test_results_are_staged_in_a_folder_with_the_usual_permissions(tmp_path, monkeypatch):
+    """On Windows, an owner-only folder would pass its access list to the files."""
+    modes, real = [], os.fsync
+    (tmp_path / "usual").mkdir()
+
+    def spy(file):
+        modes.extend(path.stat().st_mode for path in (tmp_path / "out").glob(".writing-*"))
+        real(file)
+
+    monkeypatch.setattr(os, "fsync", spy)
+    write_folder(tmp_path / "out", {"a": b"1"})
+    assert set(modes) == {(tmp_path / "usual").stat().st_mode}
+
+
+def test_a_denied_folder_and_a_missing_drive_are_clear_errors(tmp_path, monkeypatch):
+    def deny(*_):
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "mkdir", deny)
+        with pytest.raises(kj.InputError, match="cannot be written to"):
+            check_writable(tmp_path / "out", [])
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "exists", lambda _: False)
+        with pytest.raises(kj.InputError, match="drive that is not there"):
+            check_writable(tmp_path / "out", [])

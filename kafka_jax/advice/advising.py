@@ -13,6 +13,7 @@ from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks, spans
 from kafka_jax.results.assessment import Assessment
 from kafka_jax.results.labelling import with_run
+from kafka_jax.results.parts import advice_by_part
 from kafka_jax.results.restoring import with_settings
 from kafka_jax.results.review_settings import AdviceSettings
 
@@ -27,6 +28,7 @@ _OF_ADVICE = (
     "forecast",
     "forecast_at_age",
     "decision",
+    "advice_by_part",
     "advice_sensitivity",
     "update",
     "update_indices",
@@ -158,6 +160,10 @@ def advise(
     }
     if "numbers" in records:
         tables["forecast_at_age"] = _at_age(futures, records, problem)
+        if assessment.stock.parts_at_age:
+            year, ages = futures.years[futures.first], problem.target.data.cohort.ages.astype(int)
+            caught = pd.Series(np.median(records["catch_at_age"][:, futures.first], axis=0), ages)
+            tables["advice_by_part"] = advice_by_part(assessment.stock, caught, year, found.amount)
     _warn_of_settings(futures, found.amount, assessment, remarks)
     _warn_of_risks(futures, records, advice["p_below_limit_after"].item(), remarks)
     tables["advice_warnings"] = pd.DataFrame({"warning": pd.Series(remarks.warnings, dtype=str)})

@@ -20,7 +20,7 @@ from kafka_jax.advice.projection import Fishery, Outlook
 from kafka_jax.arrays import AnyArray
 from kafka_jax.compiling import compiled
 from kafka_jax.inference.evaluation import Report
-from kafka_jax.models.cohort.population import Biology
+from kafka_jax.models.cohort.data import Biology
 from kafka_jax.models.cohort.table import grow_older, survive, take
 from kafka_jax.models.reporting import known_catchabilities
 from kafka_jax.problem.model import Problem

@@ -106,16 +106,14 @@ def update(
 def check(
     data: Data,
     model: Annotated[
-        Path | None, typer.Option(metavar="FILE.toml", help="A model file with [data] settings.")
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="The model file that fit will be given."),
     ] = None,
 ) -> None:
     """Print the data as understood, and what can be fitted."""
-    from kafka_jax.data import describe, read
-    from kafka_jax.settings_file import read_options
-    from kafka_jax.suitability import what_can_be_fitted
+    from kafka_jax.cli.checking import check_files
 
-    stock = read(data, read_options(model) if model else None)
-    print(describe(stock), what_can_be_fitted(stock), sep="\n\n")
+    check_files(data, model)
 
 
 @app.command()

@@ -10,6 +10,7 @@ from kafka_jax.folders import check_writable
 from kafka_jax.report.language import translator
 from kafka_jax.results.restoring import setup_of
 from kafka_jax.results.setup import find_model
+from kafka_jax.results.smoothing import check_no_review
 from kafka_jax.runtime import computing
 
 _ALWAYS_WRITTEN = (
@@ -45,8 +46,7 @@ def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
 
 def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
     if fit.model == "particle":
-        if (run := setup_of(fit).run).diagnostics or run.advice:
-            raise InputError("The particle model has no [diagnostics] or [advice]. Remove them.")
+        check_no_review(setup_of(fit).run)
         return fit
     if fit.runs[0].failures or not fit.converged:
         fit.remarks.note("There are no diagnostics or advice, since the fit did not converge.")

@@ -10,7 +10,13 @@ from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
 from kafka_jax.data.labels import Age, parse_age, quoted
 from kafka_jax.data.options import setting
-from kafka_jax.data.quantities import BIOLOGY, INDEX_AT_AGE
+from kafka_jax.data.quantities import (
+    BIOLOGY,
+    INDEX_AT_AGE,
+    LANDED_FRACTION,
+    PART_AT_AGE,
+    PART_WEIGHT_AT_AGE,
+)
 from kafka_jax.data.series import group_column, row_subjects, rows_by_group
 from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
@@ -93,7 +99,7 @@ def _ages_in_headers(table: Table, columns: list[Column]) -> list[Age]:
     for column in columns:
         place = f"{table.source}, {table.name_of(column)}"
         if (age := parse_age(column.header)) is None:
-            example = setting(f'ignore = ["{column.header}"]')
+            example = setting("ignore", [column.header])
             raise InputError(f"{place}: this is not an age. Write it like 3 or 10+, or {example}.")
         if first.setdefault(age.age, column) is not column:
             raise InputError(
@@ -138,14 +144,22 @@ def _frame(
 def _add(
     name: str, frames: dict[str, pd.DataFrame], where: str, table: Table, context: Context
 ) -> None:
-    if table.years is None and name not in BIOLOGY:
+    if (
+        table.years is None
+        and name not in (*BIOLOGY, LANDED_FRACTION)
+        and "weight_at_age" not in name
+    ):
         raise InputError(f"{where}: the {name} has no years. Add a `year` column.")
     if name == "indices" or (name.startswith(INDEX_AT_AGE) and len(frames) > 1):
         named = {INDEX_AT_AGE + (label or table.names[0]): frame for label, frame in frames.items()}
     elif len(frames) == 1:
         named = {name: next(iter(frames.values()))}
     elif name == "catch_at_age":
-        named = {name: _sum_of_fleets(frames, where, context)}
+        named = {name: _sum_of_fleets(frames, where, context)} | _as_parts(PART_AT_AGE, frames)
+    elif name == "catch_weight_at_age":
+        named = _as_parts(PART_WEIGHT_AT_AGE, frames)
+        for label in filter(vocabulary.TOTAL.is_all_of, frames):
+            named[name] = frames[label]
     else:
         raise InputError(
             f"{where}: the {name} is given for {', '.join(map(quoted, frames))}. Keep one."
@@ -156,10 +170,16 @@ def _add(
         context.notes.append(f"{where} is the {own_name}{for_all}.")
 
 
+def _as_parts(start: str, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {
+        start + name: own for name, own in frames.items() if not vocabulary.TOTAL.is_all_of(name)
+    }
+
+
 def _sum_of_fleets(frames: dict[str, pd.DataFrame], where: str, context: Context) -> pd.DataFrame:
     for label, frame in frames.items():
         if vocabulary.TOTAL.is_all_of(label):
-            context.notes.append(f"{where}: {quoted(label)} is the catch; its parts are not used.")
+            context.notes.append(f"{where}: {quoted(label)} is the catch.")
             return frame
     stacked = pd.concat(frames.values())
     counts = stacked.notna().groupby("year").sum().to_numpy()

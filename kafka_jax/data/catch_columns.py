@@ -6,7 +6,7 @@ import pandas as pd
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context
 from kafka_jax.data.labels import quoted
-from kafka_jax.data.options import setting
+from kafka_jax.data.options import assignment, setting
 from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
 
@@ -30,10 +30,10 @@ def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.S
     if context.options.catch is None and all(
         vocabulary.DISCARDS.within(name) and not vocabulary.CATCH.within(name) for name in names
     ):
-        example = setting('catch = ["...", "..."]')
+        example = setting("catch")
         raise InputError(
             f"{source}: {quoted(names[0])} has no landings beside it. Put both in one table; if "
-            f"they are there under another name, {example}."
+            f"they are there under another name, {example} to both headers."
         )
     if len(columns) == 1:
         return columns[0]
@@ -48,7 +48,7 @@ def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.S
             listed = ", ".join(map(quoted, names))
             raise InputError(
                 f"{source}: {listed} could each be the catch. To choose one, "
-                f"{setting(f'catch = {quoted(names[0])}')}; to add them up, `catch = [{listed}]`."
+                f"{setting('catch', names[0])}; to add them up, {assignment('catch', names)}."
             )
     sentence = f"{source}: the catch is the sum of {', '.join(map(quoted, names))}."
     (context.warnings if context.options.catch is None else context.notes).append(sentence)

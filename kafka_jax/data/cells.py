@@ -51,6 +51,13 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(cell and _readings(_tidy(cell)))
 
 
+def cell_number(cell: Cell) -> float:
+    """A first look, with no account of the other cells. NaN if it is no number."""
+    if not isinstance(cell, str):
+        return cell
+    return min(_readings(_tidy(cell)).values(), key=abs, default=np.nan)
+
+
 def parse_numbers(rows: Sequence[Sequence[Cell]], locate: Locate, context: Context) -> np.ndarray:
     """A block of cells as floats. `locate(row, column)` names a cell in messages."""
     values = np.full((len(rows), len(rows[0]) if rows else 0), np.nan)
@@ -94,7 +101,7 @@ def parse_numbers(rows: Sequence[Sequence[Cell]], locate: Locate, context: Conte
         values[row, column] = readings[mark]
         if not marks[column] and (mark == "," or "," in text):
             marks[column] = evidence
-            remedy = setting('decimal = "."' if mark == "," else 'decimal = ","')
+            remedy = setting("decimal", "." if mark == "," else ",")
             context.warnings.append(
                 f"{locate(row, column)}: {quoted(text)} is read as {readings[mark]:g}, going by "
                 f"the other columns. If that is wrong, {remedy}."

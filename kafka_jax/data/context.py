@@ -1,6 +1,9 @@
 """What one call of `read` carries from file to file."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +13,9 @@ import pandas as pd
 from kafka_jax.data.frames import TableError
 from kafka_jax.data.labels import legible
 from kafka_jax.data.options import ReadOptions, setting
-from kafka_jax.data.quantities import AT_AGE
+from kafka_jax.data.quantities import AT_AGE, LANDED_AND_DISCARDED
 from kafka_jax.data.stock import Stock
+from kafka_jax.data.vocabulary import INDEX
 from kafka_jax.errors import InputError
 
 _NEEDS = {
@@ -25,6 +29,7 @@ _NEEDS = {
     "ignore": "no column, sheet or file has that name",
     "tables": "there is no such file or sheet",
     "plus_group": "there is no table at age",
+    "stock": "no table has a column of stocks",
 }
 
 
@@ -46,7 +51,9 @@ class Context:
     index_kind: dict[str, str] = field(default_factory=dict)
     declared_indices: set[str] = field(default_factory=set)
     plus_group: bool | None = None
-    _sources: dict[str, str] = field(default_factory=dict)
+    has_surveys: bool = False
+    stock_name: str | None = None
+    sources: dict[str, str] = field(default_factory=dict)
     _used: set[tuple[str, str | None]] = field(default_factory=set)
 
     def option(self, name: str) -> Any:
@@ -65,23 +72,35 @@ class Context:
         return self.names("indices", *headers) or not self.declared_indices.isdisjoint(headers)
 
     def add(self, table: str, frame: pd.DataFrame, source: str) -> None:
+        table = LANDED_AND_DISCARDED.get(table, table)
         if table in self.tables:
-            example = f'ignore = ["{_short(source)}"]'
             raise InputError(
-                f"{self._sources[table]} and {source} could both be the {table}. "
-                f"Remove one, or {setting(example)}."
+                f"{self.sources[table]} and {source} could both be the {table}. "
+                f"Remove one, or {setting('ignore', [_short(source)])}."
             )
-        self.tables[table], self._sources[table] = frame, source
+        self.tables[table], self.sources[table] = frame, source
 
     def add_indices(self, frame: pd.DataFrame, source: str) -> None:
         if "indices" not in self.tables:
             self.add("indices", frame, source)
             return
-        earlier = self._sources["indices"]
+        earlier = self.sources["indices"]
         if shared := [name for name in frame.columns if name in self.tables["indices"]]:
             raise InputError(f"{earlier} and {source} both have an index {shared[0]}. Rename one.")
         self.tables["indices"] = self.tables["indices"].join(frame, how="outer")
-        self._sources["indices"] = earlier if earlier == source else f"{earlier} and {source}"
+        self.sources["indices"] = earlier if earlier == source else f"{earlier} and {source}"
+
+    @contextmanager
+    def on_trial(self, source: str, is_optional: bool = True) -> Iterator[None]:
+        """If an optional file cannot be read, all of it is left out, with a warning."""
+        before = {name: copy(value) for name, value in vars(self).items()}
+        try:
+            yield
+        except InputError as error:
+            if not is_optional:
+                raise
+            vars(self).update(before)
+            self.warnings.append(f"{source} is not used: {str(error).rstrip('.')}.")
 
     def stock(self, name: str, origin: str, folder: Path) -> Stock:
         if any(table in self.tables for table in AT_AGE) and self.option("plus_group") is not None:
@@ -90,7 +109,7 @@ class Context:
         # Notes travel with saved fits, where this machine's folders mean nothing.
         prefix = re.compile(r"(?<!\S)" + re.escape(str(folder / "_")[:-1]))
         metadata = {
-            "name": name,
+            "name": self.stock_name or name,
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
@@ -100,10 +119,13 @@ class Context:
         try:
             return Stock.from_tables(self.tables, metadata)
         except TableError as error:
-            message = f"{self._sources.get(error.table, origin)}: {error}"
+            message = f"{self.sources.get(error.table, origin)}: {error}"
             if not self.tables.keys() & {"catch", "catch_at_age"}:
-                column, file = setting('catch = "..."'), 'tables = { catch_at_age = "..." }'
-                remedy = f"If it is there under another name, {column}, or `{file}`."
+                columns = map(str, self.tables.get("indices", ()))
+                likely = next((one for one in columns if not INDEX.within(one)), None)
+                remedy = (
+                    f"If it is there under another name, {setting('catch', likely)}, or `tables`."
+                )
                 message = " ".join([message, remedy, *self.warnings])
             raise InputError(message) from None
 

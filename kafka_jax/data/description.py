@@ -28,6 +28,11 @@ def describe(stock: Stock) -> str:
                 yearly[name] = table.sum(axis="columns", min_count=1)
             else:
                 sections[name].append(f"mean by age {', '.join(f'{m:.4g}' for m in table.mean())}")
+    for name, table in stock.parts_at_age.items():
+        weighed = "with" if name in stock.part_weights_at_age else "without"
+        sections[f"{name}, a part of the catch"] = [
+            f"total {_number(np.nansum(table))}, {weighed} weights of its own"
+        ]
     errors = stock.index_se
     for label, index in stock.indices.items():
         name = str(label)

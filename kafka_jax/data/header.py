@@ -40,7 +40,7 @@ def find_header(grid: Grid, rows: list[Row], context: Context) -> Headed:
             break
         if _heads_ages(row, body) or vocabulary.words(row.text()).startswith("index timing"):
             return Headed(titles, row, body, None)
-    example = setting('year = "..."')
+    example = setting("year")
     raise NoTableError(
         f"{grid.source}: no table was found. Give a header row with `year` and a name for each "
         f"column, above a row for each year; if the years have another header, {example}."

@@ -1,6 +1,7 @@
 """Cuts a Table out of a Grid, setting aside titles, comments, totals and row numbers."""
 
 import re
+from itertools import count
 
 from kafka_jax.data import limits, vocabulary
 from kafka_jax.data.cells import Cell, is_missing, is_number
@@ -9,6 +10,7 @@ from kafka_jax.data.grid import Grid, Row, cell_text
 from kafka_jax.data.header import Headed, find_header, years_run_across
 from kafka_jax.data.labels import parse_age, parse_year, quoted
 from kafka_jax.data.options import setting
+from kafka_jax.data.stock_column import one_stock
 from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
@@ -20,6 +22,7 @@ def find_table(grid: Grid, context: Context) -> Table:
     _set_titles_aside(headed.titles, table)
     if not grid.keeps_empty_cells:
         _refuse_short_rows(headed, table)
+    headed = _with_years_for_padding(one_stock(headed, table.source, context))
     if headed.across:
         headed, column_numbers = _turned(headed, table)
     else:
@@ -34,6 +37,21 @@ def find_table(grid: Grid, context: Context) -> Table:
         elif _holds_data(column, at < (headed.year_column or 0), table, context):
             table.columns.append(column)
     return table
+
+
+def _with_years_for_padding(headed: Headed) -> Headed:
+    """In SPiCT's layout, an index that outlasts the catch has rows with no timeC."""
+    at = headed.year_column
+    if at is None or vocabulary.words(headed.header.at(at)).replace(" ", "") != "timec":
+        return headed
+    spare = count(max(parse_year(row.at(at)) or 0 for row in headed.body) + 1)
+    body = [
+        row._replace(cells=[*row.cells[:at], str(next(spare)), *row.cells[at + 1 :]])
+        if at < len(row.cells) and is_missing(row.at(at)) and any(map(is_number, row.cells))
+        else row
+        for row in headed.body
+    ]
+    return headed._replace(body=body)
 
 
 def _without_comments(rows: list[Row], table: Table) -> list[Row]:
@@ -232,7 +250,7 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
             "with semicolons between cells."
         )
     elif vocabulary.YEAR.is_all_of(column.header) and any(map(is_number, column.cells)):
-        example = setting(f'ignore = ["{column.header}"]')
+        example = setting("ignore", [column.header])
         raise InputError(
             f"{table.source}, {table.name_of(column)}: a second set of years begins here. Give "
             f"each table a file or sheet of its own, or {example}."

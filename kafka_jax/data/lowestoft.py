@@ -1,11 +1,14 @@
-"""Finds which Lowestoft file is which table, from an index file or from the files' names."""
+"""Reads a set of Lowestoft files, with or without an index file."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context, plain
-from kafka_jax.data.labels import quoted
+from kafka_jax.data.labels import legible, quoted
+from kafka_jax.data.lowestoft_evidence import Evidence, evidence_of, identify
 from kafka_jax.data.lowestoft_files import (
     Line,
     parse_surveys,
@@ -13,32 +16,32 @@ from kafka_jax.data.lowestoft_files import (
     survey_headers,
     table_header,
 )
+from kafka_jax.data.lowestoft_names import (
+    NUMBERS,
+    PLACES,
+    STARTING_VALUES,
+    SURVEYS,
+    TONNAGE,
+    Claim,
+    claim_of_name,
+    is_customary,
+    is_stale,
+)
 from kafka_jax.data.options import setting
-from kafka_jax.data.quantities import INDEX_AT_AGE
+from kafka_jax.data.quantities import (
+    AT_AGE,
+    DISCARDS,
+    INDEX_AT_AGE,
+    LANDED_AND_DISCARDED,
+    LANDINGS,
+    PART_AT_AGE,
+    PART_WEIGHT_AT_AGE,
+)
+from kafka_jax.data.tables import assigned_tables
 from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
+from kafka_jax.settings import toml_key
 
-# In the order of an index file. Names in words are of files that no model uses.
-_INDEXED = {
-    "catch": ("caton", "la", "ca"),
-    "catch_at_age": ("canum", "cn"),
-    "catch_weight_at_age": ("weca", "cw"),
-    "weight_at_age": ("west", "sw"),
-    "natural_mortality": ("natmor", "nm"),
-    "maturity": ("matprop", "mo", "mat"),
-    "fishing_before_spawning": ("fprop", "pf"),
-    "mortality_before_spawning": ("mprop", "pm"),
-    "fishing mortality on the oldest age": ("fold", "fo"),
-    "fishing mortality in the last year": ("flast", "fn"),
-    "surveys": ("survey", "surveys", "fleet", "tun", "tuning", "ef"),
-}
-_ENDINGS = _INDEXED | {
-    "landings fraction": ("lf",),
-    "landings weights": ("lw", "wela"),
-    "landings numbers": ("lanum", "ln"),
-    "discard weights": ("dw", "wedi"),
-    "discard numbers": ("dinum", "dn"),
-}
 _SPAWNING_BIOMASS = -1
 
 
@@ -74,59 +77,37 @@ def listed_files(lines: list[Line]) -> list[tuple[int, str | None]]:
     return entries if sum("." in (name or "") for _, name in entries) >= 2 else []
 
 
-def tables_from_index(
-    index: Path, lines: list[Line], files: list[Path], context: Context
-) -> dict[Path, str]:
-    entries = listed_files(lines)
-    roles = list(_INDEXED)
-    if 8 < len(entries) < len(roles):  # the two files of starting values are often left out
-        roles = [*roles[: len(entries) - 1], "surveys"]
-    roles += ["an extra entry"] * len(entries)
-    replaced = context.options.tables or {}
-    found: dict[Path, str] = {}
-    for (row, name), role in zip(entries, roles, strict=False):
-        if name is None or role in replaced or context.names("ignore", name, Path(name).stem):
+class Listing(NamedTuple):
+    """An index file: each file's places in it, and the row, name and table of any that is gone."""
+
+    path: Path
+    places: dict[Path, list[Claim]]
+    absent: list[tuple[int, str, Claim | None]]
+
+
+def read_listing(index: Path, lines: list[Line], files: list[Path], context: Context) -> Listing:
+    listing, places = Listing(index, {}, []), iter(PLACES)
+    for row, name in listed_files(lines):
+        claim = claim_of_name(Path(name)) if name else None
+        # The surveys may stand anywhere, and take no table's place.
+        is_surveys = claim is not None and claim.claim.kind == SURVEYS and claim.is_sure
+        place = None if is_surveys else next(places, None)
+        if name is None or context.names("ignore", name, Path(name).stem):
             continue
         matches = [path for path in files if path.name == name]
         matches += [path for path in files if plain(path.name) == plain(name)]
         if matches:
-            found[matches[0]] = f"{found[matches[0]]}+{role}" if matches[0] in found else role
-        elif " " not in role:
-            raise InputError(
-                f"{index}, row {row}: {quoted(name)}, the {role}, is not beside the index file. "
-                "Put it there, or write **** if there is none."
-            )
+            listing.places.setdefault(matches[0], []).extend([place] if place else [])
+        else:
+            listing.absent.append((row, name, claim.claim if claim and claim.is_sure else place))
     context.notes.append(f"{index}: a Lowestoft index file, which says which file is which.")
-    return found
-
-
-def table_from_name(path: Path, lines: list[Line] | None = None) -> str | None:
-    """The table that a customary name such as `cn.dat` or `cod_canum.txt` stands for."""
-    stem, suffix = path.stem.lower(), path.suffix.lower()[1:]
-    if suffix in ("bak", "old", "orig") or suffix.endswith("~"):
-        return None
-    if lines is not None and survey_headers(lines[:20]):
-        return "surveys"
-    if any(suffix in own for own in _ENDINGS.values()):
-        stem = suffix
-    if stem in _ENDINGS:
-        return stem
-    endings = [(ending, table) for table, own in _ENDINGS.items() for ending in own]
-    for ending, table in sorted(endings, key=lambda pair: -len(pair[0])):
-        if stem.endswith(ending) or (len(ending) > 3 and ending in stem):
-            # Two letters end many a word; a total catch must also be laid out as one.
-            start = None if lines is None else table_header(lines)
-            if table == "catch" and lines and start and lines[start + 2].integers()[0] != 5:
-                return None
-            return table
-    return None
+    return listing
 
 
 def is_damaged(path: Path, lines: list[Line], among_others: bool) -> bool:
     """Whether a file that does not begin as it should was still meant as a Lowestoft file."""
-    if path.suffix.lower() in (".csv", ".tsv") or not table_from_name(path):
+    if path.suffix.lower() in (".csv", ".tsv") or not claim_of_name(path):
         return False
-    customary = any(path.stem.lower() in endings for endings in _ENDINGS.values())
     headed = any(
         vocabulary.YEAR.begins(line.text)
         or vocabulary.AGE.begins(line.text)
@@ -134,71 +115,169 @@ def is_damaged(path: Path, lines: list[Line], among_others: bool) -> bool:
         for line in lines[:20]
     )
     opens_with_pairs = sum(len(line.integers()) == 2 for line in lines[1:4]) >= 2
-    return not headed and (opens_with_pairs or (customary and among_others))
+    return not headed and (opens_with_pairs or (is_customary(path) and among_others))
 
 
-def surveys_beside(index: Path, files: list[Path], context: Context) -> dict[Path, str]:
-    """Classic index files end before the surveys, whose file is then known by its name."""
-    found = [
-        path
-        for path in files
-        if table_from_name(path) == "surveys"
-        and path.suffix.lower() not in (".csv", ".pdf", ".xlsx")
-        and not context.names("ignore", path.name, path.stem)
-    ]
-    if len(found) > 1:
-        example = setting(f'tables = {{ surveys = "{found[0].name}" }}')
-        raise InputError(
-            f"{index} lists no surveys, and {found[0].name} and {found[1].name} could both hold "
-            f"them. To choose, {example}."
-        )
-    return dict.fromkeys(found, "surveys")
+def _table(claim: Claim) -> str:
+    """By the name under which the context keeps it."""
+    if not claim.part:
+        return claim.kind
+    if claim.kind == TONNAGE:
+        return claim.part if claim.part in (LANDINGS, DISCARDS) else ""
+    return (PART_AT_AGE if claim.kind == NUMBERS else PART_WEIGHT_AT_AGE) + claim.part
 
 
-def read_unlisted(
-    path: Path,
-    lines: list[Line],
-    assigned: str | None,
-    listed: dict[Path, str] | None,
-    context: Context,
-) -> None:
-    """Reads a file that no index file lists, as the settings or its name say."""
-    table = assigned or table_from_name(path, lines)
-    if table is None:
-        example = setting(f'tables = {{ catch_at_age = "{path.name}" }}')
+def read_set(files: Mapping[Path, list[Line]], listing: Listing | None, context: Context) -> None:
+    """Files that the `tables` setting names come first, then those of the index, then the rest."""
+    listed = listing.places if listing else {}
+    assigned = {
+        path: assigned_tables((legible(path.stem), legible(path.name)), context) for path in files
+    }
+    for path, tables in assigned.items():
+        for table in tables:
+            _read_file(path, files[path], table, context)
+    free = [path for path in files if not assigned[path]]
+    surveys = [path for path in free if _holds_surveys(path, files[path])]
+    at_age = [evidence_of(p, files[p], listed.get(p, [])) for p in free if p not in surveys]
+    chief = [file for file in at_age if file.path in listed or not (listing or is_stale(file.path))]
+    witnesses = [evidence_of(path, files[path], []) for path in files if assigned[path]]
+    claims = identify(chief, witnesses, context.options.tables or ())
+    for file in at_age:
+        if file.path not in claims:
+            claims[file.path] = _claims_of_side_file(file)
+    claims |= {path: [Claim(SURVEYS)] for path in surveys}
+
+    claimants: dict[str, list[Path]] = {}
+    for path, own in claims.items():
+        for table in filter(None, map(_table, own)) if any(map(_table, own)) else [""]:
+            claimants.setdefault(table, []).append(path)
+    for path in claimants.pop("", []):
         context.warnings.append(
             f"{path} is a Lowestoft file whose name does not say what it holds, and is not used. "
-            f"To use it, {example}, with the right table."
+            f"To use it, {setting('tables', {NUMBERS: path.name})}, with the right table."
         )
-    elif assigned or " " in table:
-        read_file(path, lines, table, context)
-    elif table in (context.options.tables or {}):
-        context.notes.append(f"{path} is not used: `tables` names another {table}.")
-    elif listed is not None and (table != "surveys" or table in listed.values()):
-        context.warnings.append(f"{path} is not in the index file and is not used.")
-    else:
-        read_file(path, lines, table, context)
+    for table, paths in claimants.items():
+        for path in _chosen(table, paths, files, listing, context):
+            is_needed = table in (*AT_AGE, SURVEYS) or (
+                table == PART_AT_AGE + LANDINGS and NUMBERS not in claimants
+            )
+            with context.on_trial(str(path), is_optional=not is_needed):
+                _read_file(path, files[path], table, context)
+    for file in chief:
+        _tell_of_disagreement(file, claims[file.path], context)
+    if listing:
+        _tell_of_absent_files(listing, context)
+    caught = context.tables.get(NUMBERS, context.tables.get(PART_AT_AGE + LANDINGS))
+    if caught is not None and context.options.plus_group is None:
+        context.plus_group = True
+        context.notes.append(
+            f"Age {caught.columns[-1]} is taken as a plus group, as is the custom in "
+            f"Lowestoft files. If it is not, {setting('plus_group', False)}."
+        )
 
 
-def read_file(path: Path, lines: list[Line], tables: str, context: Context) -> None:
-    """Adds a file to the stock as each of `tables`, which are joined by `+`."""
-    for table in tables.split("+"):
-        if " " in table:
-            context.notes.append(f"{path} ({table}) is not used.")
-        elif table == "surveys":
-            _add_surveys(path, lines, context)
-        else:
-            if table in ("indices", "index_info"):
-                raise InputError(f"{path}: a Lowestoft file cannot be `{table}`. Use `surveys`.")
-            frame = parse_table(lines, table, str(path), context)
-            context.add(table, frame, str(path))
-            context.notes.append(f"{path} is the {table}.")
-            if table == "catch_at_age" and context.options.plus_group is None:
-                context.plus_group = True
-                context.notes.append(
-                    f"Age {frame.columns[-1]} is taken as a plus group, as is the custom in "
-                    f"Lowestoft files. If it is not, {setting('plus_group = false')}."
-                )
+def _holds_surveys(path: Path, lines: list[Line]) -> bool:
+    name = claim_of_name(path)
+    is_named = name is not None and name.claim.kind == SURVEYS and table_header(lines) is None
+    return is_named or bool(survey_headers(lines[:20]))
+
+
+def _claims_of_side_file(file: Evidence) -> list[Claim]:
+    """It is stale, or the index file omits it, so its conflicts must not stop the others."""
+    try:
+        return identify([file])[file.path]
+    except InputError:
+        return []
+
+
+def _chosen(
+    table: str,
+    paths: list[Path],
+    files: Mapping[Path, list[Line]],
+    listing: Listing | None,
+    context: Context,
+) -> list[Path]:
+    """Of the files that claim one table, those to read. The rest are named."""
+    if table == STARTING_VALUES:
+        context.notes += [f"{path} ({table}) is not used." for path in paths]
+        return []
+    if table in (LANDED_AND_DISCARDED.get(name, name) for name in context.options.tables or ()):
+        context.notes += [f"{path} is not used: `tables` names another {table}." for path in paths]
+        return []
+
+    def rank(path: Path) -> tuple[bool, ...]:
+        name = claim_of_name(path)
+        is_listed = listing is not None and path in listing.places
+        # Several files of surveys are all read, whatever their names.
+        by_name = (is_customary(path), bool(name and name.is_sure), bool(name))
+        return (is_listed, not is_stale(path), *(() if table == SURVEYS else by_name))
+
+    best = max(map(rank, paths))
+    first = [path for path in paths if rank(path) == best]
+    if listing and not best[0] and table not in (SURVEYS, *_tables_of_absent_files(listing)):
+        context.warnings += [f"{path} is not in the index file and is not used." for path in paths]
+        return []
+    if not best[1] and not best[0]:
+        first = first if table in (*AT_AGE, SURVEYS) and len(first) == 1 else []
+    contents = [[line.words for line in files[path]] for path in first]
+    chosen = [path for at, path in enumerate(first) if contents[at] not in contents[:at]]
+    for path in paths:
+        if path not in chosen:
+            context.warnings.append(
+                f"{path} is not used: another file is the {table}, or it is an old copy."
+            )
+        elif listing and not best[0] and table != SURVEYS:
+            context.warnings.append(
+                f"{path} is not in the index file, but is taken for the {table}."
+            )
+    return chosen
+
+
+def _tables_of_absent_files(listing: Listing) -> list[str]:
+    return [_table(claim) for _, _, claim in listing.absent if claim]
+
+
+def _tell_of_disagreement(file: Evidence, claims: list[Claim], context: Context) -> None:
+    if not claims or claims[0].kind == STARTING_VALUES:
+        return
+    kind = claims[0].kind
+    is_misnamed = file.name is not None and file.name.is_sure and file.named != kind
+    places = [place.kind for place in file.places]
+    is_misplaced = bool(places) and kind not in places and not claims[0].part
+    if is_misnamed or is_misplaced or (file.name is None and not places):
+        context.warnings.append(
+            f"{file.path} is taken for the {kind}, although its name or its place in the index "
+            f"file does not say so. If that is wrong, {setting('tables')}."
+        )
+
+
+def _tell_of_absent_files(listing: Listing, context: Context) -> None:
+    for row, name, claim in listing.absent:
+        table = _table(claim) if claim else ""
+        if table in (*AT_AGE, SURVEYS) and not (table in context.tables or _has(table, context)):
+            raise InputError(
+                f"{listing.path}, row {row}: {quoted(name)}, the {table}, is not beside the index "
+                "file. Put it there, or write **** if there is none."
+            )
+        if table != STARTING_VALUES:
+            context.warnings.append(f"{listing.path}, row {row}: {quoted(name)} is not there.")
+
+
+def _has(table: str, context: Context) -> bool:
+    """Whether the table will come from elsewhere."""
+    return table in (context.options.tables or {}) or (table == SURVEYS and context.has_surveys)
+
+
+def _read_file(path: Path, lines: list[Line], table: str, context: Context) -> None:
+    if table == SURVEYS:
+        _add_surveys(path, lines, context)
+        context.has_surveys = True
+        return
+    if table in ("indices", "index_se", "index_info"):
+        raise InputError(f"{path}: a Lowestoft file cannot be `{table}`. Use `surveys`.")
+    form = TONNAGE if table in (LANDINGS, DISCARDS) else table
+    context.add(table, parse_table(lines, form, str(path), context), str(path))
+    context.notes.append(f"{path} is the {table}.")
 
 
 def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
@@ -222,8 +301,14 @@ def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
             context.add_indices(frame.set_axis([name], axis="columns"), str(path))
             context.index_kind[name] = "ssb"
             meaning = "spawning biomass"
+            context.warnings.append(
+                f"{path}: survey {quoted(name)} has ages -1 -1, and is taken for spawning biomass. "
+                f"If it is not, set kind under [indices.{toml_key(name)}] in the model file."
+            )
         else:
             context.add(INDEX_AT_AGE + name, frame, str(path))
             meaning = f"ages {spans(map(int, frame.columns))}"
-        context.index_timing[name] = timing
+        # Spawning biomass with no time of its own is that at spawning time.
+        if timing > 0 or first_age != _SPAWNING_BIOMASS:
+            context.index_timing[name] = timing
         context.notes.append(f"{path}: {quoted(name)} is an index of {meaning}, per unit effort.")

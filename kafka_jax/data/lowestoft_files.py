@@ -12,6 +12,7 @@ from kafka_jax.data.cells import is_missing, is_number, parse_numbers
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
 from kafka_jax.data.labels import quoted
+from kafka_jax.data.options import ReadOptions
 from kafka_jax.data.quantities import impossible_value
 from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
@@ -73,6 +74,20 @@ def survey_headers(lines: list[Line]) -> list[int]:
         and len(lines[position + 2].integers()) >= 2
         and (len(lines[position].values()) == 2 or not lines[position - 1].values())
     ]
+
+
+def glimpse(lines: list[Line]) -> tuple[int | None, int | None, np.ndarray]:
+    """A table's type code, its layout code and each age's mean, as far as they can be read."""
+    start = table_header(lines)
+    if start is None:
+        return None, None, np.zeros(0)
+    codes = lines[start - 1].integers() if start else []
+    code, layout = codes[1] if len(codes) > 1 else None, lines[start + 2].integers()[0]
+    try:
+        table = parse_table(lines, "catch" if layout == 5 else "table", "", Context(ReadOptions()))
+    except InputError:
+        return code, layout, np.zeros(0)
+    return code, layout, table.mean().to_numpy()
 
 
 def parse_table(lines: list[Line], table: str, source: str, context: Context) -> pd.DataFrame:
@@ -181,6 +196,9 @@ class _Block(NamedTuple):
 
 def _read_block(block: _Block, header: Line, lines: list[Line], context: Context) -> np.ndarray:
     height, width = len(block.years), block.width
+    if joined := _unwrapped(lines, height, width):
+        lines = joined
+        context.notes.append(f"{block.source}: each row runs over several lines.")
     rows, after = lines[:height], lines[height:]
     if len(rows) < height:
         raise InputError(
@@ -208,13 +226,29 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
         return f"{block.source}, row {rows[row].number}, column {column + 1 + labelled}"
 
     values = parse_numbers([line.words[:width] for line in rows], locate, context)
-    missing_marks = (-1, -9, -99, -999) if block.table == "survey" else (-1,)
-    values[np.isin(values, missing_marks)] = np.nan
+    if block.table == "survey" and (values < 0).any():
+        years = spans(np.array(block.years)[(values < 0).any(axis=1)])
+        context.notes.append(f"{block.source}: negative values in {years} are taken as missing.")
+    values[(values < 0) if block.table == "survey" else (values == -1)] = np.nan
     if wrong := impossible_value(block.table, values):
         remedy = wrong[2].replace("leave the cell empty", "write -1")
         raise InputError(f"{locate(wrong[0], wrong[1])}: {remedy}")
     _report_surplus(block, rows, after, context)
     return values
+
+
+def _unwrapped(lines: list[Line], height: int, width: int) -> list[Line] | None:
+    """The lines, if each row runs over several and all are broken at the same places."""
+    lengths = [len(line.values()) for line in lines]
+    count = int(np.searchsorted(np.cumsum(lengths), width)) + 1
+    if count == 1 or lengths[: count * height] != lengths[:count] * height or count > len(lines):
+        return None
+    if len(set(lengths[:count])) == 1 and sum(lengths[:count]) != width:
+        return None  # These are more likely whole rows, under a header that declares too many ages.
+    groups = [lines[at : at + count] for at in range(0, count * height, count)]
+    rows = [[word for line in group for word in line.values()] for group in groups]
+    joined = [Line(g[0].number, " ".join(row), row) for g, row in zip(groups, rows, strict=True)]
+    return joined + lines[count * height :]
 
 
 def _with_empty_cells(line: Line, width: int) -> Line:

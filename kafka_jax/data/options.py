@@ -4,10 +4,13 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
-from kafka_jax.settings import Settings
+from kafka_jax.data.quantities import AT_AGE, BY_NAME, LANDED_AND_DISCARDED, LANDED_FRACTION
+from kafka_jax.settings import Settings, toml_value
 
-TABLE_NAMES = ("catch", "indices", *AT_AGE, "index_info")
+TABLE_NAMES = (
+    "catch", "indices", "index_se", *AT_AGE, "index_info", "surveys", *LANDED_AND_DISCARDED,
+    LANDED_FRACTION,
+)  # fmt: skip
 
 
 class ReadOptions(Settings):
@@ -33,6 +36,17 @@ class ReadOptions(Settings):
         default=None, description="Which file or sheet is which table, as table = file"
     )
     plus_group: bool | None = Field(default=None, description="The oldest age is a plus group")
+    years: tuple[int, int] | None = Field(
+        default=None, description="The first and last year to use"
+    )
+    stock: str | None = Field(default=None, description="The one stock to read, of several")
+
+    @field_validator("years")
+    @classmethod
+    def _first_then_last(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
+        if years and years[0] > years[1]:
+            raise ValueError("give the first year, and then the last")
+        return years
 
     @field_validator("encoding")
     @classmethod
@@ -52,12 +66,18 @@ class ReadOptions(Settings):
     @classmethod
     def _known_tables(cls, tables: dict[str, str] | None) -> dict[str, str] | None:
         for name in tables or {}:
-            if name not in (*TABLE_NAMES, "surveys") and not name.startswith(INDEX_AT_AGE):
-                known = ", ".join([*TABLE_NAMES, f"{INDEX_AT_AGE}<name>", "surveys"])
+            if name not in TABLE_NAMES and not name.startswith(tuple(BY_NAME.values())):
+                known = ", ".join([*TABLE_NAMES, *(f"{start}<name>" for start in BY_NAME.values())])
                 raise ValueError(f"there is no table `{name}`; the tables are {known}")
         return tables
 
 
-def setting(example: str) -> str:
-    """How a message points to a setting."""
-    return f"set `{example}` under `[data]` in the model file"
+def assignment(name: str, value: object) -> str:
+    """A line of [data], as a message shows it."""
+    return f"`{name} = {toml_value(value)}`"
+
+
+def setting(name: str, value: object = None) -> str:
+    """How a message points to a setting. With no value to suggest, it only names the setting."""
+    shown = f"`{name}`" if value is None else assignment(name, value)
+    return f"set {shown} under `[data]` in the model file"

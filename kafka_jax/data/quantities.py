@@ -3,7 +3,25 @@
 import numpy as np
 
 INDEX_AT_AGE = "index_at_age_"
-INDEX_KINDS = ("numbers", "biomass", "ssb", "eggs")
+PART_AT_AGE = "part_at_age_"
+PART_WEIGHT_AT_AGE = "part_weight_at_age_"
+# A Stock's dicts of tables, and how the names of those tables begin.
+BY_NAME = {
+    "indices_at_age": INDEX_AT_AGE,
+    "parts_at_age": PART_AT_AGE,
+    "part_weights_at_age": PART_WEIGHT_AT_AGE,
+}
+LANDINGS, DISCARDS = "landings", "discards"
+LANDED_FRACTION = "landed_fraction"
+LANDED_AND_DISCARDED = {
+    "landings_at_age": PART_AT_AGE + LANDINGS,
+    "discards_at_age": PART_AT_AGE + DISCARDS,
+    "landings_weight_at_age": PART_WEIGHT_AT_AGE + LANDINGS,
+    "discards_weight_at_age": PART_WEIGHT_AT_AGE + DISCARDS,
+    "landings": LANDINGS,
+    "discards": DISCARDS,
+}
+INDEX_KINDS = ("numbers", "biomass", "ssb", "eggs", "exploitable")
 
 NUMBERS_AT_AGE = ("catch_at_age", "abundance_at_age")
 PROPORTIONS = ("maturity", "fishing_before_spawning", "mortality_before_spawning")
@@ -13,7 +31,7 @@ AT_AGE = NUMBERS_AT_AGE + BIOLOGY
 
 def impossible_value(table: str, values: np.ndarray) -> tuple[int, int, str] | None:
     """The row and column of the first value that `table` cannot hold, and what to do about it."""
-    too_large = values > 1 if table in PROPORTIONS else np.isinf(values)
+    too_large = values > 1 if table in (*PROPORTIONS, LANDED_FRACTION) else np.isinf(values)
     wrong = np.argwhere(too_large | (values < 0))
     if not len(wrong):
         return None
@@ -21,7 +39,7 @@ def impossible_value(table: str, values: np.ndarray) -> tuple[int, int, str] | N
     value = values[row, column]
     if value < 0:
         problem = "is negative. Correct it, or leave the cell empty if the value is missing."
-    elif table in PROPORTIONS:
+    elif np.isfinite(value):
         problem = "is above 1. Give a proportion from 0 to 1, not a percentage."
     else:
         problem = "is not a finite number. Correct it, or leave the cell empty."

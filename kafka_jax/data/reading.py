@@ -11,10 +11,15 @@ from kafka_jax.data.context import Context
 from kafka_jax.data.delimited import split_text
 from kafka_jax.data.grid import Grid
 from kafka_jax.data.labels import legible
-from kafka_jax.data.lowestoft_files import Line, split_lines
-from kafka_jax.data.options import ReadOptions
+from kafka_jax.data.lowestoft_files import Line, split_lines, survey_headers
+from kafka_jax.data.lowestoft_names import is_customary, is_stale
+from kafka_jax.data.options import ReadOptions, setting
+from kafka_jax.data.parts import settle_parts
+from kafka_jax.data.quantities import LANDINGS, PART_AT_AGE
+from kafka_jax.data.sense import with_doubts
+from kafka_jax.data.span import within
 from kafka_jax.data.stock import Stock
-from kafka_jax.data.tables import assigned_table, read_grids
+from kafka_jax.data.tables import assigned_tables, read_grids
 from kafka_jax.data.text import decode, file_bytes
 from kafka_jax.errors import InputError
 
@@ -33,7 +38,9 @@ def read(path: str | os.PathLike[str], options: ReadOptions | None = None) -> St
 
     Whatever is wrong with the data, or open to two readings, raises `InputError`.
     """
-    return _read(Path(path), Context(options or ReadOptions()), {})
+    options = options or ReadOptions()
+    stock = _read(Path(path), Context(options), {})
+    return with_doubts(within(stock, *options.years, str(path)) if options.years else stock)
 
 
 def read_indices(given: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions) -> Stock:
@@ -62,6 +69,7 @@ def _read(path: Path, context: Context, unless_given: dict[str, pd.DataFrame]) -
         else:
             name = path.stem
             _read_files([path], path, context)
+        settle_parts(context)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     for table, stand_in in unless_given.items():
@@ -92,14 +100,15 @@ def _names(path: Path) -> tuple[str, str]:
     return legible(path.stem), legible(path.name)
 
 
-def _assigned(path: Path, context: Context) -> str | None:
-    return assigned_table(_names(path), context)
+def _assigned(path: Path, context: Context) -> bool:
+    return bool(assigned_tables(_names(path), context))
 
 
 def _read_files(files: list[Path], given: Path | None, context: Context) -> None:
     """`given` is the file that the user named, if not a folder."""
     grids: list[Grid] = []
     texts: dict[Path, str] = {}
+    faults: dict[Path, InputError] = {}
     for path in files:
         expected = given or path.suffix.lower() in _TABLE_SUFFIXES or _assigned(path, context)
         try:
@@ -109,63 +118,103 @@ def _read_files(files: list[Path], given: Path | None, context: Context) -> None
                 grids += workbook.read_sheets(content, path, only, context)
             else:
                 texts[path] = decode(content, str(path), context)
-        except InputError:
+        except InputError as error:
             if expected:
-                raise
-            context.notes.append(f"{path} is not a table, and is passed over.")
+                faults[path] = error
+            else:
+                context.notes.append(f"{path} is not a table, and is passed over.")
 
-    openings = {path: split_lines(text[:_OPENING_CHARACTERS]) for path, text in texts.items()}
-    listed = _from_index_file(openings, given, context)
-    for path in listed or ():
-        if path not in texts:
-            texts[path] = decode(file_bytes(path), str(path), context)
-    any_lowestoft = any(map(lowestoft.is_data_file, openings.values()))
+    in_lowestoft_form = _read_lowestoft(texts, given, context)
+    # Beside a whole Lowestoft set, any other file is a side file, which must not stop it.
+    are_side_files = bool(context.tables.keys() & {"catch_at_age", PART_AT_AGE + LANDINGS})
+    for path, fault in faults.items():
+        is_ours = _assigned(path, context) or is_customary(path)
+        with context.on_trial(str(path), are_side_files and not is_ours):
+            raise fault
     for path, text in texts.items():
-        source, opening = str(path), openings.get(path, [])
-        if listed and path in listed:
-            lowestoft.read_file(path, split_lines(text), listed[path], context)
-        elif listed is not None and lowestoft.listed_files(opening):
+        if path in in_lowestoft_form:
             continue
-        elif lowestoft.is_data_file(opening) or lowestoft.is_damaged(path, opening, any_lowestoft):
-            lines = split_lines(text)
-            lowestoft.read_unlisted(path, lines, _assigned(path, context), listed, context)
-        elif given or path.suffix.lower() in (".csv", ".tsv") or _assigned(path, context):
-            grids.append(split_text(text, source, _names(path), context))
-        elif not _has_numbers(text):
+        is_table = given or path.suffix.lower() in (".csv", ".tsv") or _assigned(path, context)
+        if not is_table and not _has_numbers(text):
             context.notes.append(f"{path} is not a table, and is passed over.")
-        elif path.suffix.lower() in _TABLE_SUFFIXES:
-            grids.append(split_text(text, source, _names(path), context))
+        elif is_table or path.suffix.lower() in _TABLE_SUFFIXES:
+            with context.on_trial(str(path), are_side_files and not _assigned(path, context)):
+                grids.append(split_text(text, str(path), _names(path), context))
         else:
             context.warnings.append(f"{path} is not used. If it is a table, name it *.csv.")
-    if given and any_lowestoft:
+    read_grids(grids, context, are_side_files)
+
+
+def _read_lowestoft(texts: dict[Path, str], given: Path | None, context: Context) -> set[Path]:
+    """Reads those of the files that are in the Lowestoft form, and returns which they are."""
+    openings = {path: split_lines(text[:_OPENING_CHARACTERS]) for path, text in texts.items()}
+    indexes = [path for path, lines in openings.items() if lowestoft.listed_files(lines)]
+    listing = _listing(indexes, openings, context) if indexes else None
+    any_lowestoft = any(map(lowestoft.is_data_file, openings.values()))
+    own = {
+        path: texts[path]
+        for path, opening in openings.items()
+        if path not in indexes
+        and (
+            lowestoft.is_data_file(opening)
+            or (not listing and lowestoft.is_damaged(path, opening, any_lowestoft))
+        )
+    }
+    if listing:
+        for path in [*listing.places, *(_unlisted_inputs(listing, context) if given else ())]:
+            own[path] = texts.get(path) or decode(file_bytes(path), str(path), context)
+    elif given and any_lowestoft:
         context.warnings.append(
             f"Only {given} is read. To read the other Lowestoft files, give their folder."
         )
-    read_grids(grids, context)
+    lowestoft.read_set({path: split_lines(own[path]) for path in own}, listing, context)
+    return {*own, *indexes}
 
 
 def _has_numbers(text: str) -> bool:
     return len(re.findall(r"\d\"?[ \t,;|]{1,20}\"?[\d.]", text[:_OPENING_CHARACTERS])) > 2
 
 
-def _from_index_file(
-    openings: dict[Path, list[Line]], given: Path | None, context: Context
-) -> dict[Path, str] | None:
-    """Which Lowestoft file is which table, if there is an index file to say so."""
-    indexes = [path for path, lines in openings.items() if lowestoft.listed_files(lines)]
-    if not indexes:
-        return None
-    if len(indexes) > 1:
+def _listing(
+    indexes: list[Path], openings: dict[Path, list[Line]], context: Context
+) -> lowestoft.Listing:
+    """Of several index files, one that is current and lists only files that are there."""
+    beside = _files_in(indexes[0].parent)
+
+    def read(index: Path, own: Context) -> lowestoft.Listing:
+        return lowestoft.read_listing(index, openings[index], beside, own)
+
+    faults = {p: (is_stale(p), bool(read(p, Context(context.options)).absent)) for p in indexes}
+    first, *others = sorted(indexes, key=faults.__getitem__)
+    if others and faults[first] == faults[others[0]]:
         raise InputError(
-            f"{indexes[0]} and {indexes[1]} are both Lowestoft index files. Give the path of "
+            f"{first} and {others[0]} are both Lowestoft index files. Give the path of "
             "the one to read, in place of the folder."
         )
-    beside = _files_in(indexes[0].parent)
-    listed = lowestoft.tables_from_index(indexes[0], openings[indexes[0]], beside, context)
-    if given:
-        listed |= {path: table for path in beside if (table := _assigned(path, context))}
-        if "surveys" not in listed.values():
-            listed |= lowestoft.surveys_beside(
-                given, [p for p in beside if p not in listed], context
-            )
-    return listed
+    context.warnings += [f"{path} is not used: {first.name} is the index file." for path in others]
+    return read(first, context)
+
+
+def _unlisted_inputs(listing: lowestoft.Listing, context: Context) -> list[Path]:
+    """Beside an index file: those that the settings name, and any surveys that it omits."""
+
+    def is_surveys(path: Path) -> bool:
+        if path.suffix.lower() in (".csv", *workbook.SUFFIXES) or _NOT_DATA.match(path.name):
+            return False
+        try:
+            text = decode(file_bytes(path), str(path), Context(context.options))
+        except InputError:
+            return False
+        return bool(survey_headers(split_lines(text[:_OPENING_CHARACTERS])[:20]))
+
+    beside = [p for p in _files_in(listing.path.parent) if not context.names("ignore", *_names(p))]
+    found = [path for path in beside if _assigned(path, context)]
+    if "surveys" in (context.options.tables or {}) or any(map(is_surveys, listing.places)):
+        return found
+    surveys = [path for path in beside if is_surveys(path) and not is_stale(path)]
+    if len(surveys) > 1:  # Index files of several stocks may share a folder.
+        raise InputError(
+            f"{listing.path} lists no surveys, and {surveys[0].name} and {surveys[1].name} could "
+            f"both hold them. To choose, {setting('tables', {'surveys': surveys[0].name})}."
+        )
+    return found + surveys

@@ -3,16 +3,17 @@
 import re
 from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from kafka_jax.data import vocabulary
 from kafka_jax.data.catch_columns import adds_up, is_catch, total_catch
 from kafka_jax.data.context import Context, plain
+from kafka_jax.data.error_table import errors_from_factors, log_errors
 from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import setting
 from kafka_jax.data.series import Series, series_values, split_series
 from kafka_jax.data.table import Table
+from kafka_jax.data.times import by_own_years, is_times, partner, timing
 from kafka_jax.errors import InputError
 
 _ERROR_WORDS = f"{vocabulary.STANDARD_ERROR.pattern.pattern}|{vocabulary.VARIATION.pattern.pattern}"
@@ -34,6 +35,8 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
     """`role` is "catch" or "indices" where the table's name says so."""
     series = _name_bare_errors(split_series(table, context), context)
     _refuse_repeated_names(series, table)
+    clocks = [one for one in series if is_times(one, table, context)]
+    series = [one for one in series if one not in clocks]
     owners = _owners_of_errors(series, context)
     measured = [one for one in series if one.name not in owners]
     fleets = role == "catch" and not any(is_catch(one.name) for one in measured)
@@ -51,6 +54,23 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
     used = [one for one in series if meanings.get(one.name)]
     values = {str(column.name): column for column in series_values(table, used, context)}
     _find_parts_of_catch(values, meanings, context)
+    for clock in clocks:
+        owner = partner(clock, [one for one in measured if not is_catch(one.name)])
+        if owner is None or meanings[owner.name] != "index":
+            _not_used(
+                clock,
+                f"follows the year, times no index in use ({_if_an_index(clock)})",
+                table,
+                context,
+            )
+            continue
+        (times,), name = series_values(table, [clock], context), _index_name(owner.name, context)
+        place = f"{table.source}: {clock.place}"
+        for own in values:
+            if owner.name in (own, owners.get(own)):
+                values[own] = by_own_years(values[own], times, place)
+        context.index_timing.setdefault(name, timing(times, place, context))
+        context.notes.append(f"{place} is the time of {name}.")
     catches, indices = [], {}
     for one in used:
         meaning = meanings[one.name]
@@ -66,11 +86,15 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
         else:
             name = _index_name(owners[one.name], context)
             if f"{name}_se" in indices:
-                example = setting(f'ignore = ["{one.column.header}"]')
+                example = setting("ignore", [one.column.header])
                 raise InputError(
                     f"{table.source}, {one.place}: {name} has errors twice; {example}."
                 )
-            indices[f"{name}_se"], explanation = _log_errors(values[one.name], name)
+            place = f"{table.source}: {one.place}"
+            errors, explanation = _as_log_errors(values[one.name], name, place, context)
+            if errors is None:
+                continue
+            indices[f"{name}_se"] = errors
         context.notes.append(f"{table.source}: {one.place} {explanation}.")
     if catches:
         catch = total_catch(catches, table.source, context)
@@ -121,13 +145,13 @@ def _leave_totals_out(
 ) -> None:
     for one in series:
         if meanings[one.name] == "total" and not keep:
-            example = setting(f'catch = "{one.name}"')
+            example = setting("catch", one.name)
             reason = f"is a total (if it is the catch, {example})"
             meanings[one.name] = _not_used(one, reason, table, context)
 
 
 def _if_an_index(one: Series) -> str:
-    return "if it is an index, " + setting(f'indices = ["{one.name}"]')
+    return "if it is an index, " + setting("indices", [one.name])
 
 
 def _not_used(one: Series, reason: str, table: Table, context: Context) -> str | None:
@@ -178,7 +202,12 @@ def _owners_of_errors(series: list[Series], context: Context) -> dict[str, str]:
         known = [by_words[subject] for subject in subjects if subject and subject in by_words]
         if context.is_index(one.name):
             continue
-        if one.name.endswith("_se") and one.name[:-3] in names:
+        if vocabulary.SD_FACTOR.begins(one.name):
+            others = [
+                s for s in series if not (vocabulary.SD_FACTOR.begins(s.name) or is_catch(s.name))
+            ]
+            owners[one.name] = owner.name if (owner := partner(one, others)) else ""
+        elif one.name.endswith("_se") and one.name[:-3] in names:
             owners[one.name] = one.name[:-3]
         elif known and known[0] != one.name:
             owners[one.name] = known[0]
@@ -187,13 +216,16 @@ def _owners_of_errors(series: list[Series], context: Context) -> dict[str, str]:
     return owners
 
 
-def _log_errors(given: pd.Series, index: str) -> tuple[pd.Series, str]:
+def _as_log_errors(
+    given: pd.Series, index: str, place: str, context: Context
+) -> tuple[pd.Series | None, str]:
     header = str(given.name)
+    if vocabulary.SD_FACTOR.begins(header):
+        return errors_from_factors(given, place, context), f"is a factor on the sd of {index}"
     if not vocabulary.VARIATION.within(header) or header.lower().endswith("_se"):
         return given, f"is the standard error of {index}, on the log scale"
-    with np.errstate(over="ignore"):  # Stock refuses what overflows
-        errors = np.sqrt(np.log1p((given.to_numpy() / (100 if "%" in header else 1)) ** 2))
-    return pd.Series(errors, given.index), f"is the CV of {index}, turned into a log-scale error"
+    errors = log_errors(given, place, "%" in header, context)
+    return errors, f"is the CV of {index}, turned into a log-scale error"
 
 
 def _index_name(header: str, context: Context) -> str:

@@ -12,8 +12,8 @@ import pandas as pd
 from kafka_jax.data import stock_indices
 from kafka_jax.data.csv_texts import csv_texts
 from kafka_jax.data.frames import by_year, consecutive_years, fault
-from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
-from kafka_jax.data.stock_ages import tables_at_age
+from kafka_jax.data.quantities import AT_AGE, BY_NAME, PART_AT_AGE, PART_WEIGHT_AT_AGE
+from kafka_jax.data.stock_ages import parts_of_catch, tables_at_age
 from kafka_jax.remarks import spans
 
 T = TypeVar("T")
@@ -37,7 +37,9 @@ class Stock:
     Each table has the year as its index or as a `year` column, in any order. Tables at age have
     a column for each age, labelled like 3, "age3" or "10+". A table of biology may also be one
     row without a year, a Series by age, or one number, which then holds in every catch year.
-    Columns `<index>_se` of `indices` are standard errors on the log scale.
+    Columns `<index>_se` of `indices` are standard errors on the log scale. `parts_at_age`
+    holds the numbers of landings, discards or fleets by name, and `part_weights_at_age` their mean
+    weights. Models fit `catch_at_age`, which is the total.
 
     >>> stock = Stock(catch=pd.Series([12.0, 15.5], index=[2001, 2002]))
     >>> float(stock.catch.sum())
@@ -56,6 +58,8 @@ class Stock:
     fishing_before_spawning = _Copied[pd.DataFrame | None]()
     mortality_before_spawning = _Copied[pd.DataFrame | None]()
     indices_at_age = _Copied[dict[str, pd.DataFrame]]()
+    parts_at_age = _Copied[dict[str, pd.DataFrame]]()
+    part_weights_at_age = _Copied[dict[str, pd.DataFrame]]()
     index_timing = _Copied[dict[str, float]]()
     index_kind = _Copied[dict[str, str]]()
     plus_group: bool
@@ -79,6 +83,8 @@ class Stock:
         fishing_before_spawning: Biology = None,
         mortality_before_spawning: Biology = None,
         indices_at_age: Mapping[str, pd.DataFrame] | None = None,
+        parts_at_age: Mapping[str, pd.DataFrame] | None = None,
+        part_weights_at_age: Mapping[str, Biology] | None = None,
         index_timing: Mapping[str, float] | None = None,
         index_kind: Mapping[str, str] | None = None,
         plus_group: bool | None = None,
@@ -111,12 +117,16 @@ class Stock:
             indices_at_age, oldest if plus_group else None, warnings
         )
         names = stock_indices.index_names(values.columns.tolist(), surveys)
+        caught = at_age["catch_at_age"].frame if "catch_at_age" in at_age else None
+        parts, part_weights = parts_of_catch(parts_at_age, part_weights_at_age, caught)
         tables = {
             "catch": total_catch,
             "indices": values,
             "index_se": errors,
             **{table: at_age[table].frame if table in at_age else None for table in AT_AGE},
             "indices_at_age": surveys,
+            "parts_at_age": parts,
+            "part_weights_at_age": part_weights,
             "index_timing": stock_indices.index_timings(index_timing, names, warnings),
             "index_kind": stock_indices.index_kinds(index_kind, names, warnings),
         }
@@ -144,7 +154,9 @@ class Stock:
         for name in ("indices", "index_se", *AT_AGE):
             if (table := getattr(self, name)) is not None and not table.empty:
                 tables[name] = table
-        return tables | {INDEX_AT_AGE + name: table for name, table in self.indices_at_age.items()}
+        for group, start in BY_NAME.items():
+            tables |= {start + name: table for name, table in getattr(self, group).items()}
+        return tables
 
     def metadata(self) -> dict[str, Any]:
         """All that `to_tables` leaves out, ready for JSON."""
@@ -162,10 +174,10 @@ class Stock:
         cls, tables: Mapping[str, pd.DataFrame], metadata: Mapping[str, Any]
     ) -> "Stock":
         """The inverse of `to_tables` and `metadata`."""
-        arguments: dict[str, Any] = {"indices_at_age": {}}
+        arguments: dict[str, Any] = {group: {} for group in BY_NAME}
         for name, table in tables.items():
-            if name.startswith(INDEX_AT_AGE):
-                arguments["indices_at_age"][name.removeprefix(INDEX_AT_AGE)] = table
+            if group := next((g for g, start in BY_NAME.items() if name.startswith(start)), None):
+                arguments[group][name.removeprefix(BY_NAME[group])] = table
             elif name in ("catch", "indices", "index_se", *AT_AGE):
                 arguments[name] = table
             else:
@@ -205,13 +217,15 @@ class Stock:
         return csv_texts(self.to_tables(), self.plus_group, self.index_timing, self.index_kind)
 
     def fingerprint(self) -> str:
-        """SHA-256 of the numbers and labels, whatever the name, notes and form of the files."""
+        """SHA-256 of the numbers and labels that models fit, whatever the form of the files."""
         content: dict[str, Any] = {
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
         }
         for name, table in self.to_tables().items():
+            if name.startswith((PART_AT_AGE, PART_WEIGHT_AT_AGE)):
+                continue
             # Only cells with values count, so empty rows and the order of indices do not.
             years, values = table.index.tolist(), table.to_numpy() + 0.0
             content[name] = {

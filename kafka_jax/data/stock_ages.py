@@ -1,6 +1,7 @@
 """The rules for a Stock's tables at age: no age skipped, and the same ages in every table."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,8 @@ from kafka_jax.data.frames import (
     fault,
     spread_over_years,
 )
-from kafka_jax.data.quantities import BIOLOGY, NUMBERS_AT_AGE
+from kafka_jax.data.quantities import BIOLOGY, NUMBERS_AT_AGE, PART_AT_AGE, PART_WEIGHT_AT_AGE
+from kafka_jax.data.stock_indices import by_name
 from kafka_jax.remarks import spans
 
 
@@ -38,6 +40,25 @@ def tables_at_age(
         for name in tables:
             _match_ages(name, tables[name], leader, tables[leader], warnings)
     return tables
+
+
+def parts_of_catch(
+    numbers: object, weights: object, total: pd.DataFrame | None
+) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+    """Each part's numbers and weights, at the years and ages of the total."""
+
+    def like_total(start: str, given: dict[str, Any]) -> dict[str, pd.DataFrame]:
+        frames = {}
+        for name, table in given.items():
+            if total is None:
+                raise fault(start + name, "a part needs its total. Give catch_at_age too.")
+            frame = by_year_and_age(start + name, spread_over_years(start + name, table, total))[0]
+            frames[name] = frame.reindex_like(total)
+        return frames
+
+    parts = like_total(PART_AT_AGE, by_name("parts_at_age", numbers))
+    weighed = like_total(PART_WEIGHT_AT_AGE, by_name("part_weights_at_age", weights))
+    return parts, weighed
 
 
 def _numbers_at_age(name: str, given: object) -> AgeFrame:

@@ -57,7 +57,7 @@ def indices_by_age(
     given: object, plus_age: int | None, warnings: list[str]
 ) -> dict[str, pd.DataFrame]:
     kept: dict[str, pd.DataFrame] = {}
-    for name, table in _by_name("indices_at_age", given).items():
+    for name, table in by_name("indices_at_age", given).items():
         frame, plus = by_year_and_age(INDEX_AT_AGE + name, table)
         if plus and frame.columns[-1] != plus_age:
             warnings.append(
@@ -107,7 +107,7 @@ def index_kinds(given: object, names: list[str], warnings: list[str]) -> dict[st
 def _of_known_indices(
     table: str, given: object, names: list[str], warnings: list[str]
 ) -> dict[str, Any]:
-    values = _by_name(table, given)
+    values = by_name(table, given)
     for name in values:
         if name not in names and f"Index {name} has no values and is left out." not in warnings:
             known = ", ".join(names) or "none"
@@ -115,11 +115,11 @@ def _of_known_indices(
     return {name: values[name] for name in names if name in values}
 
 
-def _by_name(table: str, given: object) -> dict[str, Any]:
+def by_name(table: str, given: object) -> dict[str, Any]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise fault(table, f"give a dict by index name, not {type(given).__name__}.")
+        raise fault(table, f"give a dict by name, not {type(given).__name__}.")
     return dict(zip(_checked_names(table, given), given.values(), strict=True))
 
 

@@ -6,6 +6,7 @@ from kafka_jax.data import vocabulary
 from kafka_jax.data.age_table import is_at_age, quantities_in_headers, read_age_table
 from kafka_jax.data.cells import is_missing
 from kafka_jax.data.context import Context, plain
+from kafka_jax.data.error_table import may_hold_errors, read_errors
 from kafka_jax.data.grid import Grid, Row, cell_text
 from kafka_jax.data.header import NoTableError
 from kafka_jax.data.layout import find_table
@@ -15,17 +16,19 @@ from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
 
 
-def assigned_table(names: tuple[str, ...], context: Context) -> str | None:
-    """The table that the `tables` setting says a file or sheet is."""
-    for table, name in (context.options.tables or {}).items():
-        if plain(name) in map(plain, names) and context.names("tables", name):
-            return table
-    return None
+def assigned_tables(names: tuple[str, ...], context: Context) -> list[str]:
+    """The tables that the `tables` setting says a file or sheet is."""
+    return [
+        table
+        for table, name in (context.options.tables or {}).items()
+        if plain(name) in map(plain, names) and context.names("tables", name)
+    ]
 
 
-def read_grids(grids: list[Grid], context: Context) -> None:
+def read_grids(grids: list[Grid], context: Context, are_side_files: bool = False) -> None:
+    """Side files are left out if they cannot be read, unless a setting names them."""
     found: list[tuple[Table, str | None]] = []
-    roles = [(grid, _role(grid, context)) for grid in grids]
+    roles = [(grid, role) for grid in grids for role in _roles(grid, context)]
     for grid, role in sorted(roles, key=lambda pair: pair[1] != "index_info"):
         if role == "index_info":
             _read_index_info(grid, context)
@@ -34,21 +37,50 @@ def read_grids(grids: list[Grid], context: Context) -> None:
             found.append((find_table(grid, context), role))
         except InputError as error:
             # Only a table known to be ours may stop the run; a stranger is reported.
-            if role or (len(grids) == 1 and not context.tables) or _looks_ours(grid, error):
+            is_ours = role or (len(grids) == 1 and not context.tables) or _looks_ours(grid, error)
+            if assigned_tables(grid.names, context) or (is_ours and not are_side_files):
                 raise
             reason = "no table was found in it" if isinstance(error, NoTableError) else str(error)
             context.warnings.append(f"{grid.source} is not used: {reason.rstrip('.')}.")
     alone = len(found) == 1 and not context.tables
-    for table, role in found:
-        if role in (context.options.tables or {}) and not assigned_table(table.names, context):
+    found = _with_parts(found, context)
+    # Errors come last, since they are known by the names of their indices.
+    for table, role in sorted(found, key=lambda pair: may_hold_errors(*pair)):
+        is_assigned = bool(assigned_tables(table.names, context))
+        if role in (context.options.tables or {}) and not is_assigned:
             context.notes.append(f"{table.source} is not used: `tables` names another {role}.")
-        else:
-            _read_table(table, role, alone, context)
+            continue
+        with context.on_trial(table.source, are_side_files and not is_assigned):
+            if not (may_hold_errors(table, role) and read_errors(table, role, context)):
+                _read_table(table, role, alone, context)
 
 
-def _role(grid: Grid, context: Context) -> str | None:
+def _roles(grid: Grid, context: Context) -> list[str | None]:
     named = filter(None, map(vocabulary.table_named, grid.names[:2]))
-    return assigned_table(grid.names, context) or next(named, None)
+    return [*assigned_tables(grid.names, context)] or [next(named, None)]
+
+
+def _with_parts(
+    found: list[tuple[Table, str | None]], context: Context
+) -> list[tuple[Table, str | None]]:
+    """Tables at age that are named for landings or discards, in their roles as parts.
+
+    Landings that come alone keep the role of the catch.
+    """
+    parts = [
+        vocabulary.part_named(table.names[0])
+        if is_at_age(table) and not assigned_tables(table.names, context)
+        else None
+        for table, _ in found
+    ]
+    totals = [
+        role
+        for (table, role), part in zip(found, parts, strict=True)
+        if is_at_age(table) and not part
+    ]
+    if "discards_at_age" not in parts and not {"catch", "catch_at_age"} & {*totals}:
+        return found
+    return [(table, part or role) for (table, role), part in zip(found, parts, strict=True)]
 
 
 def _looks_ours(grid: Grid, error: InputError) -> bool:
@@ -66,14 +98,12 @@ def _read_table(table: Table, role: str | None, alone: bool, context: Context) -
         context.notes.append(f"{table.source} is not used: `tables` names another catch_at_age.")
         return
     known = quantities_in_headers(table) if at_age else has_known_columns(table, context)
-    example = setting(
-        f'tables = {{ {"catch_at_age" if alone else "<table>"} = "{table.names[-1]}" }}'
-    )
+    example = setting("tables", {"catch_at_age" if at_age else "indices": table.names[-1]})
     if role is None and not known:
         if not alone:
             context.warnings.append(
                 f"{table.source} is not recognised and is not used. To use it, give it a "
-                f"table's name, or {example}."
+                f"table's name, or {example}, with the right table."
             )
             return
         if at_age:
@@ -84,6 +114,10 @@ def _read_table(table: Table, role: str | None, alone: bool, context: Context) -
             )
     context.notes += table.notes
     context.warnings += table.warnings
+    if role == "indices" and vocabulary.names_errors(table.names[0]):
+        context.warnings.append(
+            f"{table.source} is read as indices, although its name says errors."
+        )
     if role == "surveys":
         role = "indices"
     if not at_age and role == "catch_weight_at_age":

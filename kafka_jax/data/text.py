@@ -51,14 +51,14 @@ def decode(content: bytes, source: str, context: Context) -> str:
         text = content.decode(encoding)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        remedy = setting('encoding = "..."')
+        remedy = setting("encoding", "windows-1251" if encoding.startswith("utf") else "cp866")
         raise InputError(
             f"{source}, row {line}: the text is not {encoding}. Save it as UTF-8, or {remedy}."
         ) from None
     if "\x00" in text.rstrip("\x00"):
         raise InputError(f"{source}: this is not a text table. Save it as CSV or xlsx.")
     if not named and encoding.startswith("windows"):
-        remedy = setting('encoding = "..."')
+        remedy = setting("encoding", "windows-1252" if "1251" in encoding else "windows-1251")
         context.notes.append(f"{source}: read as {encoding}; if names look wrong, {remedy}.")
     text = re.sub("\r{0,2}\n|\r", "\n", visible(text.rstrip("\x00")))
     if text.rstrip("\n\t ,;").count("\n") >= limits.ROWS:

@@ -5,7 +5,7 @@ import unicodedata
 from urllib.parse import unquote
 
 from kafka_jax.data.labels import parse_age
-from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE
+from kafka_jax.data.quantities import AT_AGE, BY_NAME, LANDED_FRACTION
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -40,7 +40,7 @@ class Term:
 
 YEAR = Term(
     "(?:fishing |calendar |catch )?years?|yrs?|yy|yyyy|год|годы|года|год промысла"
-    "|years? ages?|год* возраст*"
+    "|years? ages?|год* возраст*|time ?c"
 )
 AGE = Term("ages?|age (?:group|class)*|возраст|возрасты|возрастн* групп*")
 _ROW_NUMBER = Term("x|no|n|id|row|unnamed 0|no п п|п п")
@@ -54,23 +54,31 @@ GROUP = Term(
 FLEET = Term("fleets?|gears?|флот")
 VALUE = Term("values?|obs|observed|data|значени*")
 
-CATCH = Term("catch|catches|landings?|yield|harvest|removals|вылов*|улов(?:а|е|ы|ов|ах)?|добыча")
+STOCK = Term("stocks?(?: (?:name|id|code))?|species|запас|вид")
+_LANDINGS = Term("landings?|выгрузк*")
+CATCH = Term(
+    "^ct$|^obs ?c$|catch|catches|landings?|yield|harvest|removals"
+    "|вылов*|улов(?:а|е|ы|ов|ах)?|добыча"
+)
 DISCARDS = Term("discards?|выброс*")
 _RATE = (
     r"[cl]pue*|(?:catch|landings|улов*|вылов*)(?: \w+){0,3} (?:rates?|per(?! year| age)|h|hr|hours?"
     "|effort|tow|haul|day|hooks?|ч|час|усили*|*сутки|тралени*|замет|ловушк*)"
 )
 RATE = Term(_RATE)
-INDEX = Term(f"index|indices|indexes|survey*|индекс*|съемк*|{_RATE}")
+INDEX = Term(f"^obs ?i|index|indices|indexes|survey*|индекс*|съемк*|{_RATE}")
 EFFORT = Term("effort*|усили*")
 NOT_AN_INDEX = Term(
-    "^e$|^f$|hours|days|hooks|vessels|boats|tac|quota|price|temp|temperature|sst|month|quarter"
+    "^e$|^f$|^obs ?e$|^stdevfac ?[ce]$|hours|days|hooks|vessels|boats|tac|quota|price"
+    "|temp|temperature|sst|month|quarter"
     "|судосут*|судо сут*|оду|квота|цена|температур*|месяц|квартал"
 )
 # Words that make a column something derived from an index.
 DERIVED = Term("lower|upper|lwr|upr|lcl|ucl|ci|log|ln|fitted|predicted|нижн*|верхн*|логарифм*")
 STANDARD_ERROR = Term("se|s e|log se|se log|sd|log sd|sd log|stderr|std err*|standard error|ошибка")
 VARIATION = Term("cv|c v|коэффициент вариации")
+TIME = Term("years?|yr|time[ie]?|times|timing|год|время")
+SD_FACTOR = Term("stdevfac ?i")
 # Columns that differ by these words are versions of one catch, not parts of it.
 VERSION = Term(
     "reported|official|estimat*|correct*|adjust*|revised|old|new|raw|final|ices|wg|obs*|pred*"
@@ -114,15 +122,39 @@ def may_be_mistaken(index: str) -> bool:
     """Whether a column with this header might be read as something other than an index."""
     terms = [YEAR, AGE, TOTAL, REMARK, CATCH, DISCARDS, EFFORT, NOT_AN_INDEX, DERIVED]
     terms += [STANDARD_ERROR, VARIATION]
+    terms += [TIME, SD_FACTOR]
     return parse_age(index) is not None or any(term.within(index) for term in terms)
+
+
+def _unglued(label: str) -> str:
+    """JABBA's files are named like catchSWO.csv, cpueSWO.csv and seSWO.csv."""
+    return re.sub(r"^(catch|cpue|se|cv)(?=[A-Z]{2})", r"\1 ", label)
+
+
+def names_errors(label: str) -> bool:
+    """Whether a file's or a sheet's name says that it holds standard errors or CVs."""
+    named = STANDARD_ERROR.within(_unglued(label)) or VARIATION.within(_unglued(label))
+    return named and not Term("with|and|с|и").within(label)
+
+
+def part_named(label: str) -> str | None:
+    """The table of landings or discards that the name of a table at age suggests."""
+    part = "discards" if DISCARDS.within(label) else "landings" if _LANDINGS.within(label) else None
+    if part is None or label.lower().startswith(tuple(BY_NAME.values())):
+        return None
+    if Term("fraction|proportion|share|rate|lengths?|доля").within(label):
+        return None
+    return f"{part}_weight_at_age" if _WEIGHT.within(label) else f"{part}_at_age"
 
 
 def table_named(label: str) -> str | None:
     """The table that a name suggests. "catch" and "indices" may turn out to be at age."""
-    if label.lower().startswith(INDEX_AT_AGE) and len(label) > len(INDEX_AT_AGE):
-        return INDEX_AT_AGE + unquote(label[len(INDEX_AT_AGE) :])
+    for start in BY_NAME.values():
+        if label.lower().startswith(start) and len(label) > len(start):
+            return start + unquote(label[len(start) :])
+    label = _unglued(label)
     standard = words(label).replace(" ", "_")
-    if standard in (*AT_AGE, "index_info"):
+    if standard in (*AT_AGE, "index_info", LANDED_FRACTION):
         return standard
     bare = without_units(label)
     for text in (bare, words(label)):

@@ -39,7 +39,9 @@ class Outcome(NamedTuple):
         return f"below_{below[0]}" if below else "above" if self.levels else "unknown"
 
     def differs_from(self, whole: Self) -> bool:
-        pairs = [sorted([own, whole.levels.get(name, own)]) for name, own in self.levels.items()]
+        # The trigger is no status, and crossing it shows in the catch.
+        levels = {name: own for name, own in self.levels.items() if name != "trigger"}
+        pairs = [sorted([own, whole.levels.get(name, own)]) for name, own in levels.items()]
         crosses = any(low < 1 <= high and high > _LEAST_MOVE * low for low, high in pairs)
         return crosses or abs(self.tac - whole.tac) > whole.largest_change
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from kafka_jax.data import Stock
+from kafka_jax.data.options import setting
 from kafka_jax.errors import InputError
 from kafka_jax.settings import suggestion
 
@@ -20,18 +22,25 @@ def known_indices(given: Iterable[str], names: Sequence[str]) -> None:
             )
 
 
-def check_catch_gaps(place: str, reported: np.ndarray) -> None:
+def last_year_of(stock: Stock) -> int:
+    """Of any table, so that a span that ends there cuts nothing off."""
+    return max(int(table.index[-1]) for table in stock.to_tables().values())
+
+
+def check_catch_gaps(place: str, reported: np.ndarray, stock: Stock) -> None:
     """`reported` holds the years that have a catch."""
-    if (gaps := np.diff(reported) - 1).max(initial=0) > LONGEST_GAP:
-        after = reported[gaps.argmax()]
+    if len(long := np.flatnonzero(np.diff(reported) - 1 > LONGEST_GAP)):
+        before, after = reported[long[-1]], int(reported[long[-1] + 1])
         raise InputError(
-            f"{place}: {after + 1}-{after + gaps.max()} are missing, and at most {LONGEST_GAP} "
-            "years in a row can be bridged. Fill them in, or start the table after them."
+            f"{place}: {before + 1}-{after - 1} are missing, and at most {LONGEST_GAP} years in a "
+            f"row can be bridged. Fill them in, or "
+            f"{setting('years', [after, last_year_of(stock)])}."
         )
 
 
-def check_indices(stock: str, seen: Mapping[str, np.ndarray], last_catch_year: int) -> int:
+def check_indices(stock: str, seen: Mapping[str, np.ndarray], catch_years: np.ndarray) -> int:
     """`seen` holds each index's years. Returns the last year with any data."""
+    first_catch_year, last_catch_year = int(catch_years[0]), int(catch_years[-1])
     if (count := sum(map(len, seen.values()))) < FEWEST_OBSERVATIONS:
         raise InputError(
             f"{stock}: a fit needs at least {FEWEST_OBSERVATIONS} index values from the catch's "
@@ -41,6 +50,7 @@ def check_indices(stock: str, seen: Mapping[str, np.ndarray], last_catch_year: i
     if latest > last_catch_year + MOST_YEARS_PAST_CATCH:
         raise InputError(
             f"{stock}: index {name} runs to {latest}, more than {MOST_YEARS_PAST_CATCH} years past "
-            f"the catch. Add the catch after {last_catch_year}, or cut the index."
+            f"the catch. Add the catch after {last_catch_year}, or "
+            f"{setting('years', [first_catch_year, last_catch_year + MOST_YEARS_PAST_CATCH])}."
         )
     return max(latest, last_catch_year)

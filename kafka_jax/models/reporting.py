@@ -15,17 +15,12 @@ from kafka_jax.errors import InputError
 from kafka_jax.problem.parameters import Parameter, given_prior
 from kafka_jax.problem.priors import Prior, fixed, lognormal
 from kafka_jax.remarks import Remarks, listing, spans
+from kafka_jax.settings import toml_key
 
 Periods = Annotated[list[tuple[int, int]], Field(min_length=1)]
 
 INFORMATIVE_LOG_SD = 0.5
 FEWEST_TRUSTED = 3
-
-_REMEDY = (
-    "It could be estimated if one index's catchability were known (fix q[<index>] under "
-    "[parameters], or give it a narrow prior), or if the catch were trusted in some of an "
-    "index's years (list only the doubted years in misreported_years)."
-)
 
 
 class Reporting(NamedTuple):
@@ -34,6 +29,11 @@ class Reporting(NamedTuple):
     parameter: Parameter
     blocks: np.ndarray
     withheld: frozenset[str]
+
+
+def catchability_key(sources: Iterable[str]) -> str:
+    """The first source's, as an example that a model file takes."""
+    return toml_key(f"q[{next(iter(sources))}]")
 
 
 def known_catchabilities(
@@ -88,7 +88,11 @@ def plan_reporting(
                 else f"The stock's size then follows the prior on {name} alone"
             )
             remarks.warn(
-                f"These data cannot identify unreported catch in {period}. {outcome}. {_REMEDY}"
+                f"These data cannot identify unreported catch in {period}. {outcome}. It could "
+                f"be estimated if one index's catchability were known (fix "
+                f"{catchability_key(observed)} under [parameters], or give it a narrow prior), or "
+                "if the catch were trusted in some of an index's years (list only the doubted "
+                "years in misreported_years)."
             )
     is_unasked = misreported_years is None and priors == [None]
     if known_q and is_unasked and not known_catchabilities(known_q, given, widest=0.0):

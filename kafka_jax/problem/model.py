@@ -3,16 +3,18 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from kafka_jax.data import Stock
 from kafka_jax.problem.priors import PriorSetting
-from kafka_jax.problem.target import Target
 from kafka_jax.remarks import Remarks
 from kafka_jax.settings import Settings
+
+if TYPE_CHECKING:
+    from kafka_jax.problem.target import Target
 
 Columns = dict[str, Any]
 
@@ -127,7 +129,7 @@ class Problem:
 
     resolved: SingleModel
     chosen: SingleModel
-    target: Target
+    target: "Target"
     indices: Indices
     years: np.ndarray
     last_catch_year: int

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kafka_jax.data.quantities import DISCARDS, LANDINGS
 from kafka_jax.remarks import number
 from kafka_jax.report.labels import probability
 from kafka_jax.results.assessment import Assessment, rows_of
@@ -107,6 +108,8 @@ def advice(assessment: Assessment) -> list[str]:
         return []
     row = advice_row(assessment)
     sentences = _amounts(row, assessment.tables.get("update"))
+    if (parts := assessment.tables.get("advice_by_part")) is not None and row["tac"] > 0:
+        sentences += _parts(parts)
     if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
         amounts = ", ".join(map(number, settings.interim_catch))
         sentences.append(f"The catch in the years between is taken to be {amounts}.")
@@ -119,6 +122,22 @@ def advice(assessment: Assessment) -> list[str]:
         if row.get("p_below_limit_no_catch", 0) >= 0.01 and row["tac"] > 0:
             sentences.append(f"With no catch it is {probability(row['p_below_limit_no_catch'])}.")
         sentences += _LIMITS.get(row["limit_basis"], [])
+    return sentences
+
+
+def _parts(parts: pd.DataFrame) -> list[str]:
+    amounts = {
+        name: number(catch) for name, catch in zip(parts["part"], parts["catch"], strict=True)
+    }
+    sentences = []
+    if LANDINGS in amounts and DISCARDS in amounts:
+        landings, discards = amounts.pop(LANDINGS), amounts.pop(DISCARDS)
+        sentences.append(
+            f"At recent shares, {landings} of the catch is landed and {discards} discarded."
+        )
+    if amounts:
+        listed = "; ".join(f"{name} {amount}" for name, amount in amounts.items())
+        sentences.append(f"At recent shares, its parts are: {listed}.")
     return sentences
 
 

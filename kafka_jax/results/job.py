@@ -11,7 +11,8 @@ from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.model import Mask, Problem
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import Remarks
-from kafka_jax.results.labelling import Outcome, label
+from kafka_jax.results.labelling import Outcome, label, with_run
+from kafka_jax.results.parts import estimates_by_part
 from kafka_jax.results.setup import RunSettings
 
 # The posterior, where there is one, is the main result.
@@ -59,4 +60,11 @@ class Job(NamedTuple):
         own = problem.tabulate(solution.at_point.details)
         self.remarks.extend(solution.remarks)
         self.remarks.extend(own.remarks)
-        return label(problem, method, solution, own, self.settings.seed)
+        outcome = label(problem, method, solution, own, self.settings.seed)
+        if self.mask is None and "at_age" in outcome.tables and self.stock.parts_at_age:
+            at_age, states = outcome.tables["at_age"], outcome.tables["states"]
+            parts = estimates_by_part(
+                self.stock, at_age, states, dict(problem.resolved)["fbar_ages"]
+            )
+            outcome.tables.update(with_run(outcome.run, {"states_by_part": parts}).tables)
+        return outcome

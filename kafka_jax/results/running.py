@@ -24,7 +24,7 @@ from kafka_jax.results.comparison import compare_methods
 from kafka_jax.results.job import Earlier, Job
 from kafka_jax.results.labelling import Outcome
 from kafka_jax.results.setup import Setup
-from kafka_jax.results.smoothing import run_particle
+from kafka_jax.results.smoothing import check_no_review, first_stage, run_particle
 from kafka_jax.runtime import in_threads
 
 
@@ -78,6 +78,20 @@ def assess(
     )
 
 
+def rehearse(stock: Stock, setup: Setup) -> Remarks:
+    """All that comes before the search. It raises whatever a fit would refuse."""
+    job, model = Job(stock, setup.run, silent, Remarks(), None, {}, {}), setup.model
+    if isinstance(model, Particle):
+        first_stage(job, model)
+        check_no_review(setup.run)
+    elif isinstance(model, Ensemble):
+        _candidates(job, model)
+    else:
+        assert isinstance(model, SingleModel)
+        job.methods([model.prepare(stock)])
+    return job.remarks
+
+
 def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if len(frames) == 1 and frames[0].index.identical(pd.RangeIndex(len(frames[0]))):
         return frames[0]
@@ -96,11 +110,16 @@ def _run_single(job: Job, model: SingleModel) -> tuple[list[Outcome], Model]:
     return outcomes, problem.resolved
 
 
-def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
+def _candidates(job: Job, model: Ensemble) -> tuple[list[Problem], list[Method]]:
     problems = [member.prepare(job.stock, job.mask) for member in model.members()]
     methods = job.methods(problems)
     if model.weighting in ("waic", "loo") and methods != ["nuts"]:
         raise InputError(f"{model.weighting} weights need a posterior. Use only --method nuts.")
+    return problems, methods
+
+
+def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
+    problems, methods = _candidates(job, model)
     job.progress("Fitting the shortened series", None)
     shortened = weighting.fit_shortened(job, problems, model.end_years)
     outcomes = []

@@ -22,6 +22,7 @@ from kafka_jax.models.separable.stage_two import (
 from kafka_jax.results.assessment import Run
 from kafka_jax.results.job import Job
 from kafka_jax.results.labelling import Outcome, with_run
+from kafka_jax.results.setup import RunSettings
 from kafka_jax.runtime import in_threads
 
 _SOFTNESS = (0.1, 0.01, 1e-3, 1e-4)
@@ -37,9 +38,13 @@ class _Fitted(NamedTuple):
     errors: Errors
 
 
-def run_particle(job: Job, model: Particle) -> tuple[list[Outcome], Particle]:
-    methods = sorted(set(job.settings.method or ["map"]), reverse=True)
-    if "nuts" in methods:
+def check_no_review(run: RunSettings) -> None:
+    if run.diagnostics or run.advice:
+        raise InputError("The particle model has no [diagnostics] or [advice]. Remove them.")
+
+
+def first_stage(job: Job, model: Particle) -> StageOne:
+    if "nuts" in (job.settings.method or ()):
         raise InputError(
             "NUTS does not apply to the particle model. Its first stage minimises a loss, which is "
             "no posterior, and its second already gives each cohort's posterior, by particles. Use "
@@ -47,6 +52,14 @@ def run_particle(job: Job, model: Particle) -> tuple[list[Outcome], Particle]:
         )
     one = model.stage_one(job.stock, model.loss)
     job.remarks.extend(one.remarks)
+    return one
+
+
+def run_particle(job: Job, model: Particle) -> tuple[list[Outcome], Particle]:
+    one, methods = (
+        first_stage(job, model),
+        sorted(set(job.settings.method or ["map"]), reverse=True),
+    )
     shown = model.report_cohorts or tabulate.featured_cohorts(one)
     decided = {"parameters": one.priors, "plus_group": one.plus_group, "report_cohorts": shown}
     return [_outcome(job, model, method, shown) for method in methods], model.model_copy(

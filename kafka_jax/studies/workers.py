@@ -6,8 +6,9 @@ import queue
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from importlib.metadata import version
 
 import jax
 import pyarrow as pa
@@ -92,7 +93,7 @@ def on_cluster(
 ) -> Iterator[tuple[Chunk, bytes]]:
     """Workers send their chunks back, so they need no shared disk. Dask redoes a lost one."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. Install the dask extra: pip install ".[dask]".'
@@ -105,12 +106,43 @@ def on_cluster(
             "and give the address that it prints."
         ) from None
     with client:
+        _refuse_other_releases(client.run(version, "kafka-jax", on_error="return"))
         by_key = {}
         finished = as_completed(loop=client.loop)
         for chunk in chunks:
-            future = client.submit(run_chunk, design, chunk, pure=False, retries=2)
+            future = client.submit(
+                _run_remotely, version("kafka-jax"), design, chunk, pure=False, retries=2
+            )
             by_key[future.key] = chunk
             finished.add(future)
         for future in finished:
-            yield by_key[future.key], future.result()
+            try:
+                yield by_key[future.key], future.result()
+            except KilledWorker:
+                raise InputError(
+                    "Dask's workers keep dying on one chunk, most likely for want of memory. The "
+                    "finished chunks are kept. Give the workers more memory or fewer threads, and "
+                    "run the same command again to resume."
+                ) from None
             future.release()
+
+
+def _refuse_other_releases(by_worker: Mapping[str, object]) -> None:
+    own = version("kafka-jax")
+    for worker, release in by_worker.items():
+        if release != own:
+            theirs = f"kafka-jax {release}" if isinstance(release, str) else "no kafka-jax"
+            raise InputError(
+                f"The Dask worker {worker} has {theirs}, and this is {own}. Results must not be "
+                f"mixed: install {own} on every worker, restart them, and run this again."
+            )
+
+
+def _run_remotely(release: str, design: Design, chunk: Chunk) -> bytes:
+    """A worker may join after the others were asked for their release."""
+    if release != version("kafka-jax"):
+        raise InputError(
+            f"A Dask worker has kafka-jax {version('kafka-jax')}, and the grid is run by "
+            f"{release}. Install {release} on every worker, restart them, and run this again."
+        )
+    return run_chunk(design, chunk)

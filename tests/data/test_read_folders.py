@@ -113,11 +113,11 @@ def test_other_files_are_passed_over_and_stray_tables_are_named(read_files):
 
 
 def test_two_catches_are_refused_until_a_setting_chooses(read_files):
-    files = {"catch_at_age.csv": CATCH, "landings.csv": CATCH.replace("10", "99")}
-    with pytest.raises(InputError, match=r"catch_at_age.csv and .*landings.csv could both be"):
+    files = {"catch_at_age.csv": CATCH, "catches.csv": CATCH.replace("10", "99")}
+    with pytest.raises(InputError, match=r"catch_at_age.csv and .*catches.csv could both be"):
         read_files(files)
-    assert read_files(files, ignore=["landings.csv"]).catch_at_age.iloc[0, 0] == 10
-    assert read_files(files, tables={"catch_at_age": "landings.csv"}).catch_at_age.iloc[0, 0] == 99
+    assert read_files(files, ignore=["catches.csv"]).catch_at_age.iloc[0, 0] == 10
+    assert read_files(files, tables={"catch_at_age": "catches.csv"}).catch_at_age.iloc[0, 0] == 99
 
 
 @pytest.mark.parametrize(

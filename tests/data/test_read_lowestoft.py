@@ -57,7 +57,8 @@ def test_surveys_are_divided_by_effort(read_files):
     expected = [[5, 10], [np.nan, 5], [2, np.nan]]
     np.testing.assert_array_equal(stock.indices_at_age["Spring, north"], expected)
     assert stock.indices.to_dict() == {"Eggs": {2002: 700}}
-    assert stock.index_timing == {"Spring, north": 0.375, "Eggs": 0}
+    assert stock.index_timing == {"Spring, north": 0.375}
+    assert any("Eggs" in text and "spawning biomass" in text for text in stock.warnings)
     assert stock.index_kind == {"Eggs": "ssb"}
     assert not stock.plus_group
 
@@ -77,10 +78,10 @@ def test_an_index_file_says_which_file_is_which(tmp_path):
 
 
 def test_what_is_not_used_is_named(read_files):
-    files = {"cn.dat": table("1 2 3 4\n1 2 3 4\n1 2 3 4"), "lf.dat": CATCH, "x.dat": CATCH}
+    files = {"cn.dat": table("1 2 3 4\n1 2 3 4\n1 2 3 4"), "fo.dat": CATCH, "x.dat": CATCH}
     stock = read_files(files)
-    assert "lf.dat (landings fraction) is not used." in stock.notes
-    for expected, warning in zip(["rows 6-7", "rows 8", "x.dat"], stock.warnings, strict=True):
+    assert "fo.dat (starting values of F) is not used." in stock.notes
+    for expected, warning in zip(["x.dat", "rows 6-7", "rows 8"], stock.warnings, strict=True):
         assert expected in warning
     assert read_files(files, tables={"weight_at_age": "x.dat"}).weight_at_age.loc[2001, 1] == 10
 
@@ -96,7 +97,7 @@ def test_what_is_not_used_is_named(read_files):
         ("sw.dat", table("1 2 3\n1 -2 3"), "row 7, column 2: -2 is negative"),
         ("sw.dat", table("1 2 3", 4), "row 5: layout code 4"),
         ("sw.dat", "Title\n1 2 3\n4 5 6\n", "header is not there"),
-        ("canum.txt", CATCH, "could both be the catch_at_age"),
+        ("canum.txt", CATCH.replace("10", "12"), "could both be the catch_at_age"),
         ("survey.dat", SURVEYS.replace("0.25 0.5", "3 6"), "row 5.*fractions of the year"),
         ("survey.dat", SURVEYS.replace("1 1 0 0\n", ""), "row 11.*belong to no survey"),
         ("survey.dat", SURVEYS.replace("2001 2003", "2001 2004"), "row 9: the data end"),

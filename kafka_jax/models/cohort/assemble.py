@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.data import Stock
+from kafka_jax.data.options import setting
 from kafka_jax.errors import InputError
 from kafka_jax.models.cohort.biology import ASSUMED_MORTALITY, BiologyTables
-from kafka_jax.models.cohort.catch import fill_gaps, oldest_ratio
+from kafka_jax.models.cohort.catch import oldest_ratio
+from kafka_jax.models.cohort.data import Biology, CohortData
+from kafka_jax.models.cohort.mending import mended
 from kafka_jax.models.cohort.pooling import pool_ages
-from kafka_jax.models.cohort.population import Biology, CohortData
-from kafka_jax.models.cohort.settings import CohortSettings
+from kafka_jax.models.cohort.settings import TableSettings
 from kafka_jax.models.cohort.sources import (
     Series,
     build_sources,
@@ -21,7 +23,7 @@ from kafka_jax.models.cohort.sources import (
     resolve_indices,
     youngest_counted,
 )
-from kafka_jax.models.coverage import check_catch_gaps, check_indices
+from kafka_jax.models.coverage import check_catch_gaps, check_indices, last_year_of
 from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import Remarks, spans
 
@@ -33,7 +35,8 @@ FEWEST_AGES = 3
 class Assembled:
     """`years` may run past the catch, and past `last_data_year` into a forecast.
 
-    `filled` marks catch cells that were missing, and `unavailable` the quantities that lack
+    `filled` marks catch cells that were missing, and `guessed_share` is the part of each year's
+    catch that no reported total bears out. `unavailable` names the quantities that lack
     their biology. `resolved` holds the settings that were decided here. `padding` counts the
     years by which a shortened series is to be lengthened.
     """
@@ -45,6 +48,7 @@ class Assembled:
     series: list[Series]
     plus_group: bool
     filled: np.ndarray
+    guessed_share: np.ndarray
     unavailable: frozenset[str]
     resolved: dict[str, Any]
     remarks: Remarks
@@ -69,7 +73,7 @@ class Assembled:
 
 def assemble(
     stock: Stock,
-    settings: CohortSettings,
+    settings: TableSettings,
     mask: Mask | None,
     *,
     forecast_years: int,
@@ -95,25 +99,19 @@ def assemble(
         stock = stock.until(mask.until)
         table = _checked_catch(stock)
     catch_years, ages = table.index.to_numpy(), table.columns.to_numpy()
-    filled = np.isnan(table.to_numpy())
-    catch = fill_gaps(table.to_numpy())
-    if filled.any():
-        remarks.warn(
-            f"Catch at age is missing in {spans(catch_years[filled.any(axis=1)])}. It is filled "
-            "in from each cohort's catch in the years around."
-        )
-    if stock.catch is not None:
-        remarks.note("Cohort models use the catch at age, and not the total catch.")
+    plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
+    catch, filled, guessed_share, reported = mended(stock, plus_group, settings.mend_catch, remarks)
     if stock.abundance_at_age is not None:
         remarks.note("Cohort models do not use abundance_at_age.")
 
-    plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
     indices = resolve_indices(whole, settings.indices, fishing_follows_timing, remarks)
     series = collect_series(whole, indices, plus_group, remarks)
     lead = max([0, *(one.years[-1] - last_of_all for one in series)])
     series = masked(series, mask, last_of_all) if mask else series
     last_year = int(catch_years[-1])
-    last_data_year = check_indices(stock.name, {one.label: one.years for one in series}, last_year)
+    last_data_year = check_indices(
+        stock.name, {one.label: one.years for one in series}, catch_years
+    )
     # A year past the data, for the forecast and for the next index values.
     years = np.arange(catch_years[0], last_year + max(lead + 1, forecast_years) + 1)
 
@@ -141,6 +139,7 @@ def assemble(
         ages=ages.astype(float),
         catch=catch,
         catch_weight=catch_weight,
+        reported_share=_reported_share(reported, catch, catch_weight),
         oldest_ratio=oldest_ratio(catch, plus_group),
         reference_ages=(ages >= fbar_ages[0]) & (ages <= fbar_ages[1]),
         begun=np.ones(len(years), dtype=bool),
@@ -156,6 +155,7 @@ def assemble(
         series,
         plus_group,
         filled,
+        guessed_share,
         unavailable,
         resolved,
         remarks,
@@ -163,6 +163,19 @@ def assemble(
         padding=last_of_all - last_year,
         last_shown_year=max(last_data_year, last_year + forecast_years),
     )
+
+
+def _reported_share(reported: np.ndarray, catch: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    sums = [[np.sum(table * w, axis=1) for w in (1.0, weights)] for table in (reported, catch)]
+    return np.asarray(np.transpose(sums[0] / np.maximum(sums[1], 1e-300)))
+
+
+def check_trend(catch_years: int, trend_years: int, trend_window: int) -> None:
+    if trend_years + trend_window > catch_years:
+        raise InputError(
+            f"trend_years and trend_window add up to more than the catch's {catch_years} "
+            "years. Lower them in the model file."
+        )
 
 
 def _checked_catch(stock: Stock) -> pd.DataFrame:
@@ -178,8 +191,12 @@ def _checked_catch(stock: Stock) -> pd.DataFrame:
         )
     for end in (table.index[0], table.index[-1]):
         if end not in reported:
-            raise InputError(f"{place}: {end}, at its end, has no catch. Remove that row.")
-    check_catch_gaps(place, reported)
+            last = last_year_of(stock) if table.index[-1] in reported else int(reported[-1])
+            raise InputError(
+                f"{place}: {end}, at its end, has no catch. Remove that row, or "
+                f"{setting('years', [int(reported[0]), last])}."
+            )
+    check_catch_gaps(place, reported, stock)
     values = table.to_numpy()
     if (blank := np.isnan(values).all(axis=0)).any():
         raise InputError(
@@ -195,6 +212,7 @@ def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks
     """Refuse indices that lack their biology, and return the quantities that do."""
     needs = {
         "biomass": ["weight_at_age"],
+        "exploitable": ["weight_at_age"],
         "ssb": ["weight_at_age", "maturity"],
         "eggs": ["maturity"],
     }

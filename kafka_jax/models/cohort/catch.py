@@ -3,7 +3,7 @@
 import numpy as np
 
 from kafka_jax.arrays import AnyArray
-from kafka_jax.models.cohort.table import OLDEST_POOL
+from kafka_jax.models.cohort.data import OLDEST_POOL
 
 
 def log_or_nan(values: AnyArray) -> AnyArray:

@@ -24,8 +24,9 @@ from kafka_jax.filters.kalman import (
 from kafka_jax.models.cohort import old_ages, scales
 from kafka_jax.models.cohort import population as pop
 from kafka_jax.models.cohort.catch import log_or_nan
+from kafka_jax.models.cohort.data import BySource, CohortData
 from kafka_jax.models.cohort.guess import first_guess
-from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
+from kafka_jax.models.cohort.population import ByYear, Population
 from kafka_jax.models.cohort.scales import DEGREES_OF_FREEDOM, RECENT_YEARS, RECRUITMENT_MEMORY
 from kafka_jax.models.cohort.table import (
     Oldest,
@@ -197,9 +198,8 @@ class ExtendedEquations(Equations[ExtendedData]):
         return {
             **measures,
             "abundance_uncorrected": Estimate(self._uncorrected(params, data).abundance),
-            "catch_reported": Estimate(catch),
+            **{name: Estimate(value) for name, value in pop.reported_catch(cohort).items()},
             "catch_estimated": Estimate(catch * raised),
-            "catch_weight_reported": Estimate(landed),
             "catch_weight_estimated": Estimate(landed * raised),
         }
 

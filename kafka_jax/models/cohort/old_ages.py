@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from kafka_jax.models.cohort.population import CohortData
+from kafka_jax.models.cohort.data import CohortData
 from kafka_jax.models.cohort.table import ByAge, Table, ratio
 
 _TIED_YEARS = 5

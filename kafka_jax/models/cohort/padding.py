@@ -8,7 +8,7 @@ shares the whole stock's compiled program.
 import jax
 import numpy as np
 
-from kafka_jax.models.cohort.population import CohortData
+from kafka_jax.models.cohort.data import CohortData
 
 
 def before(by_year: np.ndarray, rows: int, value: float | None = None) -> np.ndarray:
@@ -25,6 +25,7 @@ def padded(data: CohortData, rows: int) -> CohortData:
     return data._replace(
         catch=before(data.catch, rows),
         catch_weight=before(data.catch_weight, rows),
+        reported_share=before(data.reported_share, rows),
         oldest_ratio=before(data.oldest_ratio, rows),
         begun=before(data.begun, rows, False),
         biology=jax.tree.map(lambda table: before(table, rows), data.biology),

@@ -11,8 +11,9 @@ from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Dynamics, Filtered, Observations, kalman_filter
 from kafka_jax.models.cohort import population as pop
 from kafka_jax.models.cohort.catch import mean_where_known, unseen_catch
+from kafka_jax.models.cohort.data import BySource, CohortData
 from kafka_jax.models.cohort.guess import first_guess
-from kafka_jax.models.cohort.population import BySource, ByYear, CohortData, Population
+from kafka_jax.models.cohort.population import ByYear, Population
 from kafka_jax.models.cohort.table import (
     Oldest,
     Table,
@@ -238,8 +239,7 @@ class PaperEquations(Equations[PaperData]):
             **measures,
             "abundance_forecast": measures["abundance"],
             "abundance_uncorrected": Estimate(run.analysed.abundance),
-            "catch_reported": Estimate(cohort.catch.sum(axis=1)),
-            "catch_weight_reported": Estimate(jnp.sum(cohort.catch * cohort.catch_weight, axis=1)),
+            **{name: Estimate(value) for name, value in pop.reported_catch(cohort).items()},
             **derived,
         }
 

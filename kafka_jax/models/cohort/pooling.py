@@ -3,7 +3,7 @@
 import pandas as pd
 
 from kafka_jax.data import Stock
-from kafka_jax.data.quantities import AT_AGE, NUMBERS_AT_AGE
+from kafka_jax.data.quantities import AT_AGE, NUMBERS_AT_AGE, PART_AT_AGE, PART_WEIGHT_AT_AGE
 from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
 
@@ -24,11 +24,25 @@ def pool_ages(stock: Stock, age: int) -> Stock:
         table = tables[name]
         members = table[older.columns]
         if name in NUMBERS_AT_AGE:
-            pooled = members.sum(axis=1, skipna=False)
+            # Blanks after the first age mean that the plus group was younger in that year.
+            known = members.notna()
+            has_hole = (known != known.cummin(axis=1)).any(axis=1)
+            pooled = members.sum(axis=1, min_count=1).mask(has_hole)
         else:
             weights = older.reindex(table.index).fillna(0.0)
             weights.loc[weights.sum(axis=1) == 0] = usual.to_numpy(float)
             pooled = (members * weights).sum(axis=1) / (members.notna() * weights).sum(axis=1)
-        tables[name] = table.loc[:, :age].copy()
-        tables[name][age] = pooled
+        tables[name] = _ending_with(table, pooled, age)
+    for name, numbers in stock.parts_at_age.items():
+        members, own = numbers[older.columns], tables.get(PART_WEIGHT_AT_AGE + name)
+        tables[PART_AT_AGE + name] = _ending_with(numbers, members.sum(axis=1, skipna=False), age)
+        if own is not None:
+            mean = (members * own).sum(axis=1) / members.sum(axis=1)
+            tables[PART_WEIGHT_AT_AGE + name] = _ending_with(own, mean.fillna(own[age]), age)
     return Stock.from_tables(tables, stock.metadata() | {"plus_group": True})
+
+
+def _ending_with(table: pd.DataFrame, pooled: pd.Series, age: int) -> pd.DataFrame:
+    shorter = table.loc[:, :age].copy()
+    shorter[age] = pooled
+    return shorter

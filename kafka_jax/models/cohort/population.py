@@ -1,59 +1,19 @@
-"""What both cohort variants share: their data, and what follows from a table of numbers.
-
-The catch covers `catch_years` by `ages`. The table may run on for later `years`, and reach
-down to younger ages (`all_ages`) that spawn or are surveyed but are not fished.
-"""
+"""What follows from a table of numbers at age, in both cohort variants."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float
 
 from kafka_jax.arrays import AnyArray
 from kafka_jax.filters.kalman import Filtered
 from kafka_jax.models.cohort.catch import oldest_ratio
+from kafka_jax.models.cohort.data import BySource, CohortData, Grid
 from kafka_jax.models.cohort.table import Table, ratio, separable, survive, take
 from kafka_jax.problem.space import Params
 
-Grid = Float[AnyArray, "years all_ages"]
-BySource = Float[AnyArray, "years sources"]
 ByYear = Float[Array, " years"]
-
-
-class Biology(NamedTuple):
-    mortality: Grid
-    weight: Grid
-    maturity: Grid
-    fishing_before_spawning: Grid
-    mortality_before_spawning: Grid
-
-
-class Sources(NamedTuple):
-    """Indices. Each is a sum of terms, and each term counts one age at one time of year."""
-
-    values: BySource
-    observed: Bool[AnyArray, "years sources"]
-    standard_error: BySource
-    term_age: Int[AnyArray, " terms"]
-    term_source: Float[AnyArray, "terms sources"]
-    term_weight: Float[AnyArray, "years terms"]
-    mortality_before: Float[AnyArray, "years terms"]
-    fishing_before: Float[AnyArray, "years terms"]
-
-
-class CohortData(NamedTuple):
-    """`oldest_ratio` is the catch at the oldest age over that of the ages just below it.
-    Years before `begun` are padding."""
-
-    ages: Float[AnyArray, " ages"]
-    catch: Float[AnyArray, "catch_years ages"]
-    catch_weight: Float[AnyArray, "catch_years ages"]
-    oldest_ratio: Float[AnyArray, " catch_years"]
-    reference_ages: Bool[AnyArray, " ages"]
-    begun: Bool[AnyArray, " years"]
-    biology: Biology
-    sources: Sources
 
 
 class Population(NamedTuple):
@@ -109,6 +69,9 @@ def expected_indices(population: Population, params: Params, data: CohortData) -
         + sources.fishing_before * fishing[:, sources.term_age]
     )
     terms = sources.term_weight * numbers[:, sources.term_age] * jnp.exp(-deaths)
+    if sources.by_selectivity is not None:
+        usual = data.begun @ (fishing * (np.arange(len(fishing)) < len(data.catch))[:, None])
+        terms *= jnp.where(sources.by_selectivity, (usual / usual.max())[sources.term_age], 1.0)
     return params["q"] * (terms @ sources.term_source)
 
 
@@ -139,6 +102,15 @@ def fishing_measures(population: Population, params: Params, data: CohortData) -
     return {
         "exploitation": ratio(jnp.sum(rates * alive, axis=1), alive.sum(axis=1)),
         "fbar": jnp.sum(fishing * data.reference_ages, axis=1) / data.reference_ages.sum(),
+    }
+
+
+def reported_catch(data: CohortData) -> dict[str, ByYear]:
+    """In numbers and in weight, without the cells that were filled in."""
+    in_weight = jnp.sum(data.catch * data.catch_weight, axis=1)
+    return {
+        "catch_reported": data.catch.sum(axis=1) * data.reported_share[:, 0],
+        "catch_weight_reported": in_weight * data.reported_share[:, 1],
     }
 
 

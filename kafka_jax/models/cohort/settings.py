@@ -1,6 +1,7 @@
 """The settings that both cohort variants take."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainSerializer, model_validator
 
@@ -8,6 +9,7 @@ from kafka_jax.problem.model import SingleModel
 from kafka_jax.settings import Settings, Share
 
 EVERY_AGE = -1
+TREND_YEARS, TREND_WINDOW = 4, 5
 
 
 def _by_age(given: Any) -> Any:
@@ -42,9 +44,10 @@ class IndexSettings(Settings):
 
     `timing` is the share of the year's natural deaths that precede it, and `fishing_before`
     the share of fishing mortality. `selectivity` weighs the ages; for eggs it is fecundity.
+    Exploitable biomass weighs them as the fishery does, unless a selectivity is given.
     """
 
-    kind: Literal["numbers", "biomass", "ssb", "eggs"] | None = None
+    kind: Literal["numbers", "biomass", "ssb", "eggs", "exploitable"] | None = None
     timing: Share | None = None
     fishing_before: Share | None = None
     ages: tuple[int, int] | None = None
@@ -58,9 +61,17 @@ class IndexSettings(Settings):
         return self
 
 
-class CohortSettings(SingleModel):
+class TableSettings(Settings):
+    """What turns a stock into a cohort model's arrays. With `mend_catch`, gaps in the catch at age
+    are filled with regard to the total catch, and to a plus group that changes."""
+
     biology: BiologySettings = BiologySettings()
     indices: dict[str, IndexSettings] = Field(default_factory=dict)
     plus_group: bool | None = None
     plus_group_age: int | None = None
     fbar_ages: tuple[int, int] | None = None
+    mend_catch: bool = True
+
+
+class CohortSettings(TableSettings, SingleModel):
+    as_first_released: ClassVar[Mapping[str, Any]] = {"mend_catch": False}

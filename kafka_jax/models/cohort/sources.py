@@ -8,11 +8,12 @@ import pandas as pd
 
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.models.cohort.population import Biology, Sources
+from kafka_jax.models.cohort.data import Biology, Sources
 from kafka_jax.models.cohort.settings import EVERY_AGE, IndexSettings
 from kafka_jax.models.coverage import known_indices
 from kafka_jax.problem.model import Mask
 from kafka_jax.remarks import Remarks, spans
+from kafka_jax.settings import toml_key
 
 
 class Series(NamedTuple):
@@ -44,7 +45,8 @@ def resolve_indices(
         if kind is None and name not in stock.indices_at_age:
             remarks.warn(
                 f"Index {name} is taken to count fish of all the catch's ages. If it measures "
-                f"biomass, ssb or eggs, set kind under [indices.{name}] in the model file."
+                f"biomass, ssb or eggs, set kind under [indices.{toml_key(name)}] in the model "
+                "file."
             )
         timing = settings.timing if settings.timing is not None else stock.index_timing.get(name)
         if timing is None and kind not in ("ssb", "eggs"):
@@ -98,14 +100,18 @@ def _columns(
 ) -> Iterator[tuple[str, int | None, pd.Series, np.ndarray]]:
     if name not in stock.indices_at_age:
         if settings.ages and settings.ages[1] > oldest:
-            raise InputError(f"[indices.{name}]: ages must end at {oldest}, the catch's oldest.")
+            raise InputError(
+                f"[indices.{toml_key(name)}]: ages must end at {oldest}, the catch's oldest."
+            )
         yield name, None, stock.indices[name], np.nan_to_num(stock.index_se[name].to_numpy())
         return
     table = stock.indices_at_age[name]
     if settings.ages:
         table = table.loc[:, settings.ages[0] : settings.ages[1]]
         if table.empty:
-            raise InputError(f"[indices.{name}]: the survey has none of these ages. Change ages.")
+            raise InputError(
+                f"[indices.{toml_key(name)}]: the survey has none of these ages. Change ages."
+            )
     if older := [age for age in table.columns.to_numpy() if age > oldest]:
         members = table.loc[:, oldest:]
         # Blanks at the rarer ages are taken for zeros, but not one at the first.
@@ -144,7 +150,7 @@ def build_sources(
     """`ages` are all the grid's, unfished ones included."""
     values = np.zeros((len(years), len(series)))
     errors = np.zeros_like(values)
-    term_age, term_source, parts = [], [], []
+    term_age, term_source, parts, by_selectivity = [], [], [], []
     for number, one in enumerate(series):
         values[one.years - years[0], number] = one.values
         errors[one.years - years[0], number] = one.standard_error
@@ -157,6 +163,8 @@ def build_sources(
         counted = np.flatnonzero(grids[0].any(axis=0))
         term_age += list(counted)
         term_source += [number] * len(counted)
+        is_fished = one.settings.kind == "exploitable" and not one.settings.selectivity
+        by_selectivity += [is_fished and one.age is None] * len(counted)
         parts.append(grids[:, :, counted])
     weight, mortality_before, fishing_before = np.concatenate(parts, axis=2)
     return Sources(
@@ -168,6 +176,7 @@ def build_sources(
         weight,
         mortality_before,
         fishing_before,
+        np.array(by_selectivity) if any(by_selectivity) else None,
     )
 
 
@@ -180,7 +189,7 @@ def _terms(one: Series, ages: np.ndarray, first_fished: int, biology: Biology) -
     weight = np.ones(biology.weight.shape) * counted
     if spawners:
         weight *= biology.maturity
-    if settings.kind in ("biomass", "ssb"):
+    if settings.kind in ("biomass", "ssb", "exploitable"):
         weight *= biology.weight
     if given := settings.selectivity:
         by_age = np.array([given.get(age, given.get(EVERY_AGE, np.nan)) for age in ages])

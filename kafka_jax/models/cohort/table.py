@@ -11,11 +11,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from kafka_jax.arrays import AnyArray
+from kafka_jax.models.cohort.data import OLDEST_POOL
 
 ByAge = Float[Array, " ages"]
 Table = Float[Array, "years ages"]
-
-OLDEST_POOL = 3
 
 
 class Oldest(NamedTuple):

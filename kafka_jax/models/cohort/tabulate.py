@@ -65,6 +65,7 @@ def years_of_quantities(assembled: Assembled) -> dict[str, np.ndarray]:
         **dict.fromkeys(by_stock, with_data),
         "abundance_forecast": np.arange(assembled.catch_years[-1], assembled.last_shown_year) + 1,
         **dict.fromkeys(by_catch, assembled.catch_years),
-        **dict.fromkeys(("catch_reported", "catch_weight_reported"), reported),
+        "catch_reported": reported,
+        "catch_weight_reported": assembled.catch_years[assembled.guessed_share < 1],
     }
     return {name: kept for name, kept in years.items() if name not in assembled.unavailable}

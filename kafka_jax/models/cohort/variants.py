@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from kafka_jax.compiling import sequential
 from kafka_jax.data import Stock
-from kafka_jax.errors import InputError
-from kafka_jax.models.cohort.assemble import Assembled, assemble
+from kafka_jax.models.cohort.assemble import Assembled, assemble, check_trend
 from kafka_jax.models.cohort.extended import ExtendedData, ExtendedEquations
 from kafka_jax.models.cohort.padding import before, padded
 from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
-from kafka_jax.models.cohort.settings import CohortSettings
+from kafka_jax.models.cohort.settings import TREND_WINDOW, TREND_YEARS, CohortSettings
 from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
-from kafka_jax.models.reporting import Periods, known_catchabilities, plan_reporting
+from kafka_jax.models.reporting import (
+    Periods,
+    catchability_key,
+    known_catchabilities,
+    plan_reporting,
+)
 from kafka_jax.problem.model import Indices, Mask, Problem
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT, Prior, between, fixed, lognormal, normal
@@ -33,7 +37,9 @@ class Cohort(CohortSettings):
     that old ages are fished not far less than those below them. `bound_correction` keeps the
     filter's correction from growing of itself."""
 
-    as_first_released = {"tie_old_ages": False, "bound_correction": False}  # noqa: RUF012
+    as_first_released: ClassVar[Mapping[str, Any]] = dict.fromkeys(
+        ("mend_catch", "tie_old_ages", "bound_correction"), False
+    )
 
     misreported_years: Periods | None = None
     tie_old_ages: bool = True
@@ -57,7 +63,6 @@ class Cohort(CohortSettings):
         )
 
         catch = np.asarray(cohort.catch)
-        filled_share = np.sum(catch * assembled.filled, axis=1) / catch.sum(axis=1).clip(1e-300)
         surveys = np.array(list(dict.fromkeys(one.name for one in assembled.series)))
         members = np.array([surveys == one.name for one in assembled.series], dtype=float)
         several = members.sum(axis=0) > 1
@@ -65,7 +70,7 @@ class Cohort(CohortSettings):
         data = ExtendedData(
             padded(cohort, rows),
             before(reporting.blocks, rows),
-            gap_sd=before(0.5 * filled_share, rows),
+            gap_sd=before(0.5 * assembled.guessed_share, rows),
             surveys=members,
             year_effects=np.eye(len(surveys))[:, several],
         )
@@ -124,8 +129,8 @@ class CohortPaper(CohortSettings):
     """
 
     loss: Loss = "squares"
-    trend_years: int = Field(default=4, ge=0)
-    trend_window: int = Field(default=5, ge=1)
+    trend_years: int = Field(default=TREND_YEARS, ge=0)
+    trend_window: int = Field(default=TREND_WINDOW, ge=1)
     initial_variance: PositiveFloat | None = None
     estimate_survival: bool = False
     forecast_catch: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
@@ -142,11 +147,7 @@ class CohortPaper(CohortSettings):
             stock, self, mask, forecast_years=FORECAST_YEARS, fishing_follows_timing=False
         )
         cohort, catch = assembled.data, np.asarray(assembled.data.catch)
-        if self.trend_years + self.trend_window > len(catch):
-            raise InputError(
-                f"trend_years and trend_window add up to more than the catch's {len(catch)} "
-                "years. Lower them in the model file."
-            )
+        check_trend(len(catch), self.trend_years, self.trend_window)
         classes, last, rows = assembled.year_classes, assembled.catch_years[-1], assembled.padding
         surveyed = _surveyed_year_classes(assembled)
         counted = np.isin(classes, surveyed)
@@ -242,8 +243,9 @@ def _warn_of_limits(settings: CohortSettings, assembled: Assembled) -> None:
     if not known_catchabilities(assembled.labels, settings.parameters):
         assembled.remarks.warn(
             "No catchability is known, so the filter cannot correct for unreported catch: free "
-            "catchabilities absorb it. Fix q[<index>] under [parameters], or give it a narrow "
-            "prior; or use the cohort model with misreported_years."
+            f"catchabilities absorb it. Fix {catchability_key(assembled.labels)} under "
+            "[parameters], or give it a narrow prior; or use the cohort model with "
+            "misreported_years."
         )
     if (blind := ~np.any(assembled.data.sources.observed, axis=1)[: len(assembled.filled)]).any():
         assembled.remarks.warn(

@@ -93,7 +93,7 @@ def time_series(
     if not amounts[reported].sum() > 0:
         raise InputError(f"{stock.name}, catch: every catch is zero, so the stock has no scale.")
     last_catch_year = int(years[reported][-1])
-    check_catch_gaps(f"{stock.name}, catch", years[reported])
+    check_catch_gaps(f"{stock.name}, catch", years[reported], stock)
     if (gaps := ~reported & (years < last_catch_year)).any():
         remarks.warn(f"Catch is missing in {spans(years[gaps])}, and filled from the years around.")
     seen = {name: years[column > 0] for name, column in zip(names, values.T, strict=True)}
@@ -103,7 +103,7 @@ def time_series(
         np.interp(years, years[taken], amounts[taken]),
         reported,
         last_catch_year,
-        check_indices(stock.name, seen, last_catch_year),
+        check_indices(stock.name, seen, years[reported]),
         names,
         values,
         errors,

@@ -1,6 +1,7 @@
 """The settings that a production model and an average of several share."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, NonNegativeFloat, PlainSerializer, PlainValidator
 
@@ -31,7 +32,7 @@ class ProductionSettings(Model):
     `exact_catch` subtracts every catch as it stands, even before the first index. With
     `both_regimes`, searches start from a depleted stock and from a lightly fished one."""
 
-    as_first_released = {"exact_catch": True, "both_regimes": False}  # noqa: RUF012
+    as_first_released: ClassVar[Mapping[str, Any]] = {"exact_catch": True, "both_regimes": False}
 
     noise: Literal["lognormal", "additive"] = "lognormal"
     indices: dict[str, IndexSettings] = Field(default_factory=dict)

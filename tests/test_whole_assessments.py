@@ -104,6 +104,8 @@ def test_check_gives_the_refusal_of_fit_and_its_remedy_works(command, tmp_path):
     ("text", "refusal"),
     [
         ("fbar_ages = [2, 9]", "fbar_ages must be"),
+        ('[advice]\nrate = "fmsy"', "gives no fmsy"),
+        ("[advice]\nlimit_biomass = 9\ntrigger_biomass = 5", "below the trigger"),
         ('model = "schaefer"', "production models need"),
         ('model = "nonesuch"', "unknown model"),
         ("[parameters]\nqq = 1", "no parameter 'qq'"),

@@ -5,6 +5,7 @@ import numpy as np
 from kafka_jax.advice import rules
 from kafka_jax.advice.limit import TRIGGER_IN_LIMITS
 from kafka_jax.errors import InputError
+from kafka_jax.problem.model import Problem
 from kafka_jax.remarks import Remarks
 from kafka_jax.results.review_settings import AdviceSettings
 
@@ -51,6 +52,20 @@ def resolve(given: AdviceSettings, points: Points, remarks: Remarks) -> AdviceSe
             f"[advice]: the limit, {limit:.4g}, must be below the trigger, {trigger:.4g}."
         )
     return settings
+
+
+def check_before_fit(given: AdviceSettings, problem: Problem) -> None:
+    """Raises what `resolve` would, as far as that does not hang on the estimates."""
+    have = problem.reported_years
+    names = ["recent", "fmsy", "bmsy"] if problem.is_production else ["recent", "limit"]
+    names += [
+        name for name, need in (("f01", "catch_weight_reported"), ("f40", "ssb")) if need in have
+    ]
+    points = dict.fromkeys(names, np.ones(1))
+    if problem.is_production and (given.limit_biomass is None) != (given.trigger_biomass is None):
+        # An amount and a share of Bmsy cannot be compared yet.
+        given = given.model_copy(update={"limit_biomass": 0.0})
+    resolve(given, points, Remarks())
 
 
 def _rate(given: AdviceSettings, points: Points, remarks: Remarks) -> float | str:

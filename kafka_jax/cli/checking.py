@@ -57,11 +57,16 @@ def _verdict(stock: Stock, model: str | Path) -> Remarks | InputError:
         if isinstance(model, str) and model in VETTERS:
             return VETTERS[model](stock)
         # These import JAX, which takes a few seconds.
+        from kafka_jax.advice.policy import check_before_fit
         from kafka_jax.results.running import rehearse
         from kafka_jax.results.setup import find_model
         from kafka_jax.runtime import computing
 
+        setup = find_model(model).for_stock(stock)
         with computing():
-            return rehearse(stock, find_model(model).for_stock(stock))
+            problems, remarks = rehearse(stock, setup)
+        if problems and setup.run.advice:
+            check_before_fit(setup.run.advice, problems[0])
+        return remarks
     except InputError as error:
         return error

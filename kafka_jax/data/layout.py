@@ -42,7 +42,7 @@ def find_table(grid: Grid, context: Context) -> Table:
 def _with_years_for_padding(headed: Headed) -> Headed:
     """In SPiCT's layout, an index that outlasts the catch has rows with no timeC."""
     at = headed.year_column
-    if at is None or vocabulary.words(headed.header.at(at)).replace(" ", "") != "timec":
+    if at is None or not vocabulary.TIME_OF_CATCH.is_all_of(headed.header.at(at)):
         return headed
     spare = count(max(parse_year(row.at(at)) or 0 for row in headed.body) + 1)
     body = [
@@ -249,6 +249,8 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
             "remove it. If commas serve both as decimal marks and between cells, save the file "
             "with semicolons between cells."
         )
+    elif vocabulary.TIME_OF_CATCH.is_all_of(column.header) and _repeats_years(column, table):
+        table.notes.append(table.explain(column, "is the same as the years, and is passed over"))
     elif vocabulary.YEAR.is_all_of(column.header) and any(map(is_number, column.cells)):
         example = setting("ignore", [column.header])
         raise InputError(
@@ -258,6 +260,13 @@ def _holds_data(column: Column, before_years: bool, table: Table, context: Conte
     else:
         return not vocabulary.YEAR.is_all_of(column.header)
     return False
+
+
+def _repeats_years(column: Column, table: Table) -> bool:
+    pairs = zip(column.cells, table.years or (), strict=False)
+    return bool(table.years) and all(
+        is_missing(cell) or parse_year(cell) == year for cell, year in pairs
+    )
 
 
 def _numbers_rows(column: Column) -> bool:

@@ -204,6 +204,8 @@ def identify(
         )
         if claim.part == "" and has_more:
             return Claim(claim.kind, LANDINGS)
-        return Claim(claim.kind) if claim.part == TOTAL else claim
+        is_alone = all(other == claim for other in every if other.kind == claim.kind)
+        is_lone_fleet = is_alone and claim.part not in (LANDINGS, DISCARDS)
+        return Claim(claim.kind) if claim.part == TOTAL or is_lone_fleet else claim
 
     return {path: [settled(claim, path) for claim in claims] for path, claims in found.items()}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kafka_jax.data.quantities import DISCARDS, LANDED_FRACTION, LANDINGS
+from kafka_jax.data.vocabulary import VERSION
 
 TONNAGE, NUMBERS, WEIGHTS = "catch", "catch_at_age", "catch_weight_at_age"
 SURVEYS = "surveys"
@@ -90,14 +91,21 @@ def claim_of_name(path: Path) -> Name | None:
         return Name(_BY_NAME[suffix], True)
     if stem in (*_BIOLOGY, TONNAGE, NUMBERS, WEIGHTS):
         return Name(Claim(stem), True)
-    words = re.findall(r"[^\W_]+", stem)
-    for name in sorted(_BY_NAME, key=len, reverse=True):
-        is_word = name in (words[:1] + words[-1:])
-        if is_word or (len(name) > 3 and name in stem):
-            before, _, after = stem.partition(name) if words[0] == name else stem.rpartition(name)
-            return Name(_with_part(_BY_NAME[name], before, after), is_word or not after)
-        if stem.endswith(name):
-            return Name(_BY_NAME[name], False)
+    first, last = (re.findall(r"[^\W_]+", stem) or [""])[0], re.split(r"[\W_]", stem)[-1]
+    names = sorted(_BY_NAME, key=len, reverse=True)
+    long = [name for name in names if len(name) > 3]
+    # From the surest sign to the least sure. A word such as "fleet" may follow another name.
+    signs = [
+        (True, [name for name in names if name == last and _BY_NAME[name].kind != SURVEYS]),
+        (True, [name for name in names if name == first]),
+        (True, [name for name in long if stem.endswith(name)]),
+        (False, [name for name in names if stem.endswith(name)]),
+        (False, [name for name in long if name in stem]),
+    ]
+    for is_sure, found in signs:
+        for name in found[:1]:
+            before, _, after = stem.partition(name) if name == first else stem.rpartition(name)
+            return Name(_with_part(_BY_NAME[name], before, after), is_sure)
     return None
 
 
@@ -108,4 +116,5 @@ def _with_part(claim: Claim, before: str, after: str) -> Claim:
     for part, pattern in _PART_WORDS.items():
         if any(re.match(pattern, word) for word in re.findall(r"[^\W_]+", f"{before} {after}")):
             return Claim(claim.kind, part)
-    return Claim(claim.kind, after.strip("_-. "))
+    is_version = re.search(r"(19|20)\d\d|\bv\d|new|final|upd", after.replace("_", " "))
+    return Claim(claim.kind, "" if is_version or VERSION.within(after) else after.strip("_-. "))

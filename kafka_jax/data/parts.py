@@ -47,7 +47,7 @@ def settle_parts(context: Context) -> None:
     parts, weights = ({name: aligned(one) for name, one in own.items()} for own in (parts, weights))
     if fraction is not None and LANDINGS not in parts:
         parts[LANDINGS] = total * aligned(fraction)
-    if "catch_weight_at_age" not in tables and weights:
+    if "catch_weight_at_age" not in tables and weights.keys() - {DISCARDS}:
         _add_total_weights(parts, weights, total, context)
     parts = _that_fit(parts, total, context)
     tables |= {PART_AT_AGE + name: table for name, table in parts.items()}

@@ -36,6 +36,8 @@ def one_stock(headed: Headed, source: str, context: Context) -> Headed:
             f"{source}, column {at + 1}: it holds {problem}: {found}. To choose one, "
             f"{setting('stock', next(iter(names.values())))}."
         )
+    if unnamed := [row.number for row in rows if is_missing(row.at(at))]:
+        raise InputError(f"{source}, row {unnamed[0]}: it names no stock. Name it in every row.")
     context.stock_name = names[plain(asked)]
     context.notes.append(f"{source}: only the stock {quoted(context.stock_name)} is read, as set.")
     own = [row for row in headed.body if plain(row.at(at)) == plain(asked)]

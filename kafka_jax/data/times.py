@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.data import vocabulary
+from kafka_jax.data.catch_columns import is_catch
 from kafka_jax.data.cells import cell_number
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
@@ -26,9 +27,9 @@ def is_times(one: Series, table: Table, context: Context) -> bool:
     known = np.isfinite(values)
     past_year = (values - np.array(table.years)[one.rows])[known]
     follows = bool(((past_year >= 0) & (past_year <= 1)).all())
-    if vocabulary.TIME.within(one.column.header):
-        years = np.abs(past_year) < 200
-        return bool(known.any() and (follows or (years & (values[known] > 1500)).all()))
+    if vocabulary.TIME.within(one.column.header) and not is_catch(one.name):
+        are_years = (np.abs(past_year) < 200).all() and (values[known] > 1500).all()
+        return bool(known.any() and (follows or (are_years and (np.diff(values[known]) > 0).all())))
     return follows and known.sum() >= _FEWEST_TO_FOLLOW and values[known].min() > 1500
 
 

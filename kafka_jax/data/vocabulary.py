@@ -78,6 +78,7 @@ DERIVED = Term("lower|upper|lwr|upr|lcl|ucl|ci|log|ln|fitted|predicted|нижн*
 STANDARD_ERROR = Term("se|s e|log se|se log|sd|log sd|sd log|stderr|std err*|standard error|ошибка")
 VARIATION = Term("cv|c v|коэффициент вариации")
 TIME = Term("years?|yr|time[ie]?|times|timing|год|время")
+TIME_OF_CATCH = Term("time ?c")
 SD_FACTOR = Term("stdevfac ?i")
 # Columns that differ by these words are versions of one catch, not parts of it.
 VERSION = Term(

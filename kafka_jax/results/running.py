@@ -78,18 +78,18 @@ def assess(
     )
 
 
-def rehearse(stock: Stock, setup: Setup) -> Remarks:
+def rehearse(stock: Stock, setup: Setup) -> tuple[list[Problem], Remarks]:
     """All that comes before the search. It raises whatever a fit would refuse."""
     job, model = Job(stock, setup.run, silent, Remarks(), None, {}, {}), setup.model
     if isinstance(model, Particle):
         first_stage(job, model)
         check_no_review(setup.run)
-    elif isinstance(model, Ensemble):
-        _candidates(job, model)
-    else:
-        assert isinstance(model, SingleModel)
-        job.methods([model.prepare(stock)])
-    return job.remarks
+        return [], job.remarks
+    if isinstance(model, Ensemble):
+        return _candidates(job, model)[0], job.remarks
+    assert isinstance(model, SingleModel)
+    job.methods(problems := [model.prepare(stock)])
+    return problems, job.remarks
 
 
 def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -51,6 +51,13 @@ def test_a_column_that_follows_the_year_is_left_out_unless_named(read_text):
     assert "rises by 1 each year" in said(read_text(text, indices=["when"]))
 
 
+def test_a_unit_of_time_in_a_header_makes_no_times(read_text):
+    stock = read_text(
+        "year,timeC,catch (t/year),cpue (kg/year)\n2001,2001,2000,2100\n2002,2002,2010,1990\n"
+    )
+    assert (stock.catch.tolist(), stock.indices.shape) == ([2000, 2010], (2, 1))
+
+
 def test_all_the_ices_stocks_read_as_saved(shared_data):
     paths = sorted((shared_data / "production" / "ices").glob("*.csv"))
     assert len(paths) == 8

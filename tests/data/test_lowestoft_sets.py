@@ -144,6 +144,17 @@ def test_a_true_conflict_is_refused_with_the_setting_that_settles_it(read_files)
     pd.testing.assert_frame_equal(stock.catch_weight_at_age, read(PLAIN).catch_weight_at_age)
 
 
+@pytest.mark.parametrize("form", ["western_{}.txt", "ca_{}.txt", "{}2012.txt", "{}_her.txt"])
+def test_names_may_carry_the_stock_or_the_year(form, read_files):
+    files = {form.format(Path(name).stem): text for name, text in texts(PLAIN).items()}
+    assert read_files(files).fingerprint() == read(PLAIN).fingerprint()
+
+
+def test_two_versions_of_the_catch_are_never_added_up_as_fleets(read_files):
+    with pytest.raises(InputError, match="could both be the catch_at_age"):
+        read_files({"cn_2019.dat": CATCH, "cn_2020.dat": CATCH.replace("10", "12")})
+
+
 def test_rows_may_be_wrapped_and_surveys_negative(read_files):
     survey = "Tuning\n101\nSpring\n2001 2002\n1 1 0 1\n1 3\n1 4 -11\n6\n1 7 8\n-0.5\n"
     stock = read_files({"cn.dat": table("10 20\n30\n11 -1\n31"), "survey.dat": survey})

@@ -92,7 +92,7 @@ def assemble(
                 f"With plus_group_age, give values by age up to {settings.plus_group_age} only, "
                 "and make the last one the whole group's."
             )
-        stock = pool_ages(stock, settings.plus_group_age)
+        stock = pool_ages(stock, settings.plus_group_age, settings.mend_catch)
     whole, table = stock, _checked_catch(stock)
     last_of_all = int(table.index[-1])
     if mask and mask.until is not None:

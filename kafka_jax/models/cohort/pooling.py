@@ -8,8 +8,11 @@ from kafka_jax.errors import InputError
 from kafka_jax.remarks import spans
 
 
-def pool_ages(stock: Stock, age: int) -> Stock:
-    """Numbers are summed, and biology is averaged with the catch at each age as its weight."""
+def pool_ages(stock: Stock, age: int, changes: bool = True) -> Stock:
+    """Numbers are summed, and biology is averaged with the catch at each age as its weight.
+
+    If the plus group `changes`, blanks at the oldest ages mean that it was younger in that year.
+    """
     catch = stock.catch_at_age
     assert catch is not None
     if age not in catch.columns:
@@ -24,10 +27,9 @@ def pool_ages(stock: Stock, age: int) -> Stock:
         table = tables[name]
         members = table[older.columns]
         if name in NUMBERS_AT_AGE:
-            # Blanks after the first age mean that the plus group was younger in that year.
             known = members.notna()
-            has_hole = (known != known.cummin(axis=1)).any(axis=1)
-            pooled = members.sum(axis=1, min_count=1).mask(has_hole)
+            is_missing = known != known.cummin(axis=1) if changes else ~known
+            pooled = members.sum(axis=1, min_count=1).mask(is_missing.any(axis=1))
         else:
             weights = older.reindex(table.index).fillna(0.0)
             weights.loc[weights.sum(axis=1) == 0] = usual.to_numpy(float)

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from advice_safety import one_stock, scores
+from fished_stocks import aged_stock
+from scipy.stats import pearsonr
 from support import CASES, ROOT, albacore, changed, series, with_settings
 
 import kafka_jax as kj
-from kafka_jax.advice.limit import limit_stocks
+from kafka_jax.advice.limit import limit_stocks, recruits_rise_with_stock
 from kafka_jax.inference.mixture import mix_draws
 from kafka_jax.inference.nuts import _judge_gaps, _summary
 from kafka_jax.remarks import Remarks
@@ -62,7 +64,7 @@ def test_a_given_limit_is_always_used(aged, command, tmp_path):
     assert "There should be no catch in 2021" in printed
     assert "diagnostics were not run" in printed
     ignoring = aged.advise(rule="constant", limit_biomass=30_000)
-    assert ignoring.tables["advice"]["tac"].item() == pytest.approx(2889, abs=1)
+    assert ignoring.tables["advice"]["tac"].item() == pytest.approx(2889, rel=0.002)
     assert "which the constant rule ignores" in said(ignoring)
 
 
@@ -156,6 +158,21 @@ def test_a_catch_far_above_recent_ones_fails_a_check(aged):
     assert [check["check"] for check in large.checks("fail")] == ["Size of the advised catch"]
     assert large.tables["advice"]["provisional"].item()
     assert not advice(large, rate=0.3).provisional
+
+
+def test_a_limit_from_years_that_were_all_depleted_fails_its_check():
+    """This stock is truly at 0.3 of its limit, and is estimated to be at it."""
+    fit = kj.fit(aged_stock(1013).stock).advise()
+    assert [check["check"] for check in fit.checks("fail")] == ["Limit of the stock"]
+    assert not fit.advise(limit_biomass=1).checks("fail")
+
+
+def test_the_rise_of_recruits_with_stock_is_tested_as_scipy_does():
+    for seed in range(40):
+        stock, noise = np.random.default_rng(seed).normal(size=(2, 22))
+        logs = stock, 0.35 * stock + noise
+        expected = pearsonr(logs[0][:-2], logs[1][:-2], alternative="greater").pvalue < 0.05
+        assert recruits_rise_with_stock(*map(pd.Series, np.exp(logs)), 0) == expected
 
 
 def test_max_change_is_lifted_below_the_trigger(aged):

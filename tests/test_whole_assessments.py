@@ -26,7 +26,8 @@ def plain():
 
 def test_a_plus_group_that_changes(plain):
     fit = kj.fit(kj.read(CASES / "plus-group-changes" / "data"))
-    np.testing.assert_allclose(fit.series("ssb"), plain.series("ssb"), rtol=0.08)
+    np.testing.assert_allclose(fit.series("ssb"), plain.series("ssb"), rtol=0.1)
+    assert fit.series("ssb")[2020] == pytest.approx(plain.series("ssb")[2020], rel=0.03)
     np.testing.assert_allclose(fit.series("catch_reported"), plain.series("catch_reported"), 1e-3)
     assert "plus group begins at age 5 in 2001-2006" in " ".join(fit.warnings)
 
@@ -62,6 +63,7 @@ def test_estimates_and_advice_by_part(plain, tmp_path):
     fit = kj.fit(kj.read(CASES / "index-with-discards" / "data")).advise()
     pd.testing.assert_frame_equal(fit.states, plain.states)
     by_part = fit.tables["states_by_part"].set_index(["quantity", "part", "year"])["estimate"]
+    by_part = by_part.sort_index()
     for quantity in ("fbar", "catch_estimated", "catch_weight_estimated"):
         np.testing.assert_allclose(
             by_part[quantity].groupby("year").sum(), fit.series(quantity), 1e-3

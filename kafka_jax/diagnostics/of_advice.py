@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from kafka_jax.advice.limit import TRIGGER_IN_LIMITS, recruits_rise_with_stock
+from kafka_jax.advice.limit import recruits_rise_with_stock
 from kafka_jax.advice.updating import current_basis
 from kafka_jax.diagnostics.advice_sensitivity import from_each_start, without_each_index
 from kafka_jax.diagnostics.checks import Check, judged
@@ -19,8 +19,7 @@ _MOST_IN_RECENT_CATCHES = 2.0
 _FAR_BELOW_PAST = 0.25
 _BEST_YEARS = 3
 _CLEAR_OF_LIMIT = 2.0
-_LIGHTEST_YEARS = 5
-_HEAVY_FISHING = 1.4  # times the target rate
+_WELL_BELOW_PAST = 0.45
 _SENSITIVITIES = {"leave_one_out": without_each_index, "initial_depletion": from_each_start}
 
 
@@ -40,7 +39,7 @@ def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
     advice, fit = assessment.tables["advice"].iloc[0], current_basis(assessment).assessment
     checks = [
         *_size_of_catch(advice),
-        *_limit(advice, fit, assessment.tables["reference_points"]),
+        *_limit(advice, fit),
         _against_past(fit.series(advice["measure"])),
     ]
     settings = setup_of(assessment).run.advice or AdviceSettings()
@@ -84,33 +83,31 @@ def _size_of_catch(advice: pd.Series) -> list[Check]:
     ]
 
 
-def _limit(advice: pd.Series, fit: Assessment, points: pd.DataFrame) -> list[Check]:
+def _limit(advice: pd.Series, fit: Assessment) -> list[Check]:
     name = "Limit of the stock"
     if np.isnan(advice["limit"]):
         finding = "The series is too short to estimate a limit, so status and risk are unknown."
         return [Check(name, "fail", finding, "Give limit_biomass under [advice].")]
     if advice["limit_basis"] != "estimated" or advice["tac"] == 0:
         return []
-    over_limit, youngest = advice["stock"] / advice["limit"], fit.tables["at_age"]["age"].min()
-    rises = recruits_rise_with_stock(
-        fit.series(advice["measure"]), fit.series("recruitment"), youngest
-    )
-    target = points.loc[points["point"].isin(["f40", "f01"]), "estimate"].min()
-    lightest = fit.series("fbar").rolling(_LIGHTEST_YEARS).mean().min()
-    if rises and over_limit < _CLEAR_OF_LIMIT:
+    stock, youngest = fit.series(advice["measure"]), fit.tables["at_age"]["age"].min()
+    is_near = stock.iloc[-1] < _CLEAR_OF_LIMIT * advice["limit"]
+    if is_near and recruits_rise_with_stock(stock, fit.series("recruitment"), youngest):
         finding = "Recruitment rises with the stock, which is under twice its estimated limit."
-    elif lightest > _HEAVY_FISHING * target and over_limit < TRIGGER_IN_LIMITS:
-        finding = (
-            "The stock is near its estimated limit, and was fished hard in all the years seen."
-        )
+    elif is_near and _share_of_best(stock) < _WELL_BELOW_PAST:
+        finding = "The stock is well below its own past, and under twice its estimated limit."
     else:
         return [Check(name, "pass", "Nothing suggests that the estimated limit misleads.", "")]
     remedy = "The true limit may lie above today's stock. Give limit_biomass under [advice]."
     return [Check(name, "fail", finding, remedy)]
 
 
+def _share_of_best(stock: pd.Series) -> float:
+    return float(stock.iloc[-1] / stock.nlargest(_BEST_YEARS).mean())
+
+
 def _against_past(stock: pd.Series) -> Check:
-    share = stock.iloc[-1] / stock.nlargest(_BEST_YEARS).mean()
+    share = _share_of_best(stock)
     return judged(
         "Stock against its past",
         share >= _FAR_BELOW_PAST,

@@ -64,7 +64,7 @@ class AdviceSettings(Settings):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if (self.rule == "catch") != (self.catch is not None):
-            raise ValueError('rule = "catch" and catch = [...] go together.')
+            raise ValueError('rule = "catch" and a list of amounts as catch go together.')
         if self.catch and (self.rate is not None or self.rate_multiplier != 1 or self.percentile):
             raise ValueError("a given catch takes no rate or percentile.")
         if self.catch and (self.max_added_risk is not None or self.max_change):

@@ -10,7 +10,7 @@ from kafka_jax.advice import rules
 from kafka_jax.advice.cohort import CohortFishery, World, per_recruit_points
 from kafka_jax.advice.updating import new_values, with_new_values
 from kafka_jax.inference.evaluation import report_at
-from kafka_jax.models.cohort.population import Biology
+from kafka_jax.models.cohort.data import Biology
 from kafka_jax.results.restoring import members
 
 

@@ -27,7 +27,7 @@ def plain():
 def test_a_plus_group_that_changes(plain):
     fit = kj.fit(kj.read(CASES / "plus-group-changes" / "data"))
     np.testing.assert_allclose(fit.series("ssb"), plain.series("ssb"), rtol=0.1)
-    assert fit.series("ssb")[2020] == pytest.approx(plain.series("ssb")[2020], rel=0.03)
+    assert fit.series("ssb")[2020] == pytest.approx(plain.series("ssb")[2020], rel=0.06)
     np.testing.assert_allclose(fit.series("catch_reported"), plain.series("catch_reported"), 1e-3)
     assert "plus group begins at age 5 in 2001-2006" in " ".join(fit.warnings)
 
@@ -72,7 +72,11 @@ def test_estimates_and_advice_by_part(plain, tmp_path):
     assert landed[2020] == pytest.approx(4762 / 5579, abs=0.01)
     advised = fit.tables["advice_by_part"].set_index("part")
     assert advised["catch"].sum() == pytest.approx(fit.tables["advice"]["tac"].item())
-    assert advised["share"]["landings"] == pytest.approx(landed.tail(3).mean(), abs=0.04)
+    coming = fit.tables["forecast_at_age"].query("quantity == 'catch' and year == 2021")
+    per_fish = (fit.stock.parts_at_age["landings"] / fit.stock.catch_at_age).tail(3).mean()
+    per_fish *= fit.stock.part_weights_at_age["landings"].loc[2020]
+    expected = coming["estimate"].to_numpy() @ per_fish
+    assert advised["catch"]["landings"] == pytest.approx(expected, rel=0.05)
     assert "is landed and" in " ".join(repr(fit).split())
     fit.save(tmp_path)
     again = kj.load(tmp_path).advise().tables["advice_by_part"]

@@ -10,7 +10,7 @@ import kafka_jax as kj
 CURVES = ["schaefer", "fox", "pella-tomlinson", "ricker", "deriso-schnute", "production"]
 
 
-@pytest.mark.parametrize("method", ["map", "ga", "nuts"])
+@pytest.mark.parametrize("method", ["map", "ga", pytest.param("nuts", marks=pytest.mark.study)])
 @pytest.mark.parametrize("model", ["cohort-simulated", "cohort-simulated-paper", *CURVES])
 def test_the_whole_job(model, method, simulation, tmp_path):
     stock = albacore()

@@ -132,7 +132,9 @@ def test_cod_has_two_optima_and_says_so(cod, tmp_path):
     assert verdicts(fit)["Several optima"] == "fail"
     assert verdicts(fit)["Likelihood against a particle filter"] == "warn"
     assert fit.tables["advice"]["tac"].item() < 2 * cod.catch.iloc[-1]
-    fit.save(tmp_path)
+    fit.save(tmp_path, "ru")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Несколько оптимумов" in page.partition('id="status"')[0]
     assert (tmp_path / "figures" / "optima.svg").is_file()
     again = kj.load(tmp_path).advise()
     pd.testing.assert_frame_equal(again.tables["decision"], fit.tables["decision"])

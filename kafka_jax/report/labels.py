@@ -98,7 +98,6 @@ COLUMNS = {
     "tac": "Catch limit",
     "stock_status": "Status",
     "stock_over_limit": "Stock / limit",
-    "stock_over_trigger": "Stock / trigger",
     "stock_over_bmsy": "Biomass / Bmsy",
 }
 

@@ -43,6 +43,9 @@ def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cell
     if "decision" in tables and not has_limit(assessment):
         risks = ["p_below_limit_after", "p_below_limit_ever"]
         tables["decision"] = tables["decision"].drop(columns=risks)
+    if "advice_sensitivity" in tables:  # The status says as much, and the page is narrow.
+        shown = tables["advice_sensitivity"].drop(columns="stock_over_trigger", errors="ignore")
+        tables["advice_sensitivity"] = shown
     if "update" in tables:
         chief = ["tac", "catch", assessment.tables["advice"]["measure"].iloc[0]]
         tables["update"] = tables["update"][tables["update"]["quantity"].isin(chief)]

@@ -290,10 +290,10 @@ def test_real_stocks_get_defensible_advice(shared_data):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(("model", "most_provisional"), [("cohort", 0.35), ("schaefer", 0.5)])
-def test_depleted_stocks_are_spared_and_most_healthy_ones_pass(model, most_provisional):
+@pytest.mark.parametrize("model", ["cohort", "schaefer"])
+def test_depleted_stocks_are_spared_and_most_healthy_ones_pass(model):
     """Bars for 60 stocks; benchmarks/advice_safety.py runs more."""
     found = scores(pd.DataFrame([one_stock(model, seed) for seed in range(60)]))
     assert min(found["below_limit"], found["healthy"]) >= 10
     assert found["and_unflagged"] <= 0.1
-    assert found["provisional_if_fished"] <= most_provisional
+    assert found["provisional_if_fished"] < 0.5

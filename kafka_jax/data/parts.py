@@ -26,8 +26,7 @@ def settle_parts(context: Context) -> None:
     fraction = tables.pop(LANDED_FRACTION, None)
     parts = _taken(PART_AT_AGE, context)
     weights = _taken(PART_WEIGHT_AT_AGE, context)
-    is_summed = "catch_at_age" not in tables and bool(parts)
-    if is_summed:
+    if "catch_at_age" not in tables and parts:
         _add_total_numbers(parts, context)
     if "catch" not in tables and LANDINGS in tonnages:
         _add_total_tonnage(tonnages, context)
@@ -66,6 +65,13 @@ def _leave_out(tables: list[str], context: Context) -> None:
         )
 
 
+def _warn_of_landings_alone(source: str, context: Context) -> None:
+    context.warnings.append(
+        f"{source} holds landings, which are taken for the catch since there is no total. "
+        "Any discards are left out."
+    )
+
+
 def _add_total_numbers(parts: dict[str, pd.DataFrame], context: Context) -> None:
     fleets = [name for name in parts if name not in (LANDINGS, DISCARDS)]
     names = fleets or list(parts)
@@ -78,10 +84,7 @@ def _add_total_numbers(parts: dict[str, pd.DataFrame], context: Context) -> None
             f"or name their file: {setting('tables')}."
         )
     if names == [LANDINGS]:
-        context.warnings.append(
-            f"{sources[0]} holds landings, which are taken for the catch since there is no total. "
-            "Any discards are left out."
-        )
+        _warn_of_landings_alone(sources[0], context)
     else:
         listed = ", ".join(map(quoted, names))
         context.warnings.append(f"{', '.join(sources)}: the catch is the sum of {listed}.")
@@ -97,10 +100,7 @@ def _add_total_tonnage(tonnages: dict[str, pd.DataFrame], context: Context) -> N
         total = total + tonnages[DISCARDS].reindex_like(total).fillna(0.0)
         context.notes.append(f"{source}: the total catch is these landings and the discards.")
     else:
-        context.warnings.append(
-            f"{source} holds landings, which are taken for the catch since there is no total. "
-            "Any discards are left out."
-        )
+        _warn_of_landings_alone(source, context)
     context.add("catch", total, source)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.futures import Basis, Futures
-from kafka_jax.diagnostics.checks import Findings, judged
+from kafka_jax.diagnostics.checks import Findings, changes_status, judged
 from kafka_jax.diagnostics.initial_depletion import REMEDY, allowed_starts
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.errors import InputError
@@ -18,8 +18,6 @@ from kafka_jax.results.assessment import Assessment
 from kafka_jax.results.restoring import members
 from kafka_jax.results.review_settings import AdviceSettings
 
-# A stock that lies on a reference level crosses it at any nudge, which tells nobody anything.
-_LEAST_MOVE = 1.25
 _MOST_CHANGE = 0.5
 # Changes in a catch below this share of the last are not counted, however large in proportion.
 _NEGLIGIBLE = 0.1
@@ -41,8 +39,7 @@ class Outcome(NamedTuple):
     def differs_from(self, whole: Self) -> bool:
         # The trigger is no status, and crossing it shows in the catch.
         levels = {name: own for name, own in self.levels.items() if name != "trigger"}
-        pairs = [sorted([own, whole.levels.get(name, own)]) for name, own in levels.items()]
-        crosses = any(low < 1 <= high and high > _LEAST_MOVE * low for low, high in pairs)
+        crosses = any(changes_status(own, whole.levels.get(n, own)) for n, own in levels.items())
         return crosses or abs(self.tac - whole.tac) > whole.largest_change
 
     def is_much_lower_than(self, whole: Self) -> bool:

@@ -12,7 +12,7 @@ from kafka_jax.diagnostics.checks import Check, Findings, judged
 from kafka_jax.diagnostics.fishing_effect import fishing_effect
 from kafka_jax.diagnostics.initial_depletion import other_starts
 from kafka_jax.diagnostics.likelihood import against_particles
-from kafka_jax.diagnostics.optima import joined, refit_from, several_optima
+from kafka_jax.diagnostics.optima import refit_from, several_optima
 from kafka_jax.diagnostics.posterior import posterior_checks
 from kafka_jax.diagnostics.profiles import profiles
 from kafka_jax.diagnostics.refits import Refitter
@@ -22,6 +22,7 @@ from kafka_jax.diagnostics.unseen_fish import unseen_spawners
 from kafka_jax.progress import Progress
 from kafka_jax.remarks import listing
 from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.results.job import joined
 from kafka_jax.results.labelling import with_run
 from kafka_jax.results.restoring import with_settings
 from kafka_jax.results.review_settings import DiagnosticsSettings, Part

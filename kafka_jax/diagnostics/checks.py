@@ -9,6 +9,9 @@ from kafka_jax.results.job import Earlier
 
 Status = Literal["pass", "warn", "fail"]
 
+# A stock that lies on a reference level crosses it at any nudge, which tells nobody anything.
+LEAST_MOVE = 1.25
+
 
 class Check(NamedTuple):
     """`remedy` says what to try, and is empty for a pass."""
@@ -29,3 +32,9 @@ class Findings(NamedTuple):
 
 def judged(check: str, passed: bool, otherwise: Status, finding: str, remedy: str) -> Check:
     return Check(check, "pass", finding, "") if passed else Check(check, otherwise, finding, remedy)
+
+
+def changes_status(*multiples: float) -> bool:
+    """Whether these multiples of a reference level lie on both sides of it, and well apart."""
+    low, high = min(multiples), max(multiples)
+    return low < 1 <= high and high > LEAST_MOVE * low

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from kafka_jax.diagnostics.checks import Findings, judged
-from kafka_jax.diagnostics.optima import joined
+from kafka_jax.diagnostics.checks import LEAST_MOVE, Findings, changes_status, judged
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.diagnostics.retrospective import main_states
 from kafka_jax.inference.laplace import curvature
 from kafka_jax.problem.model import Mask
 from kafka_jax.problem.priors import lognormal
 from kafka_jax.results.assessment import Assessment
+from kafka_jax.results.job import joined
 from kafka_jax.results.restoring import members, optima_of
 
 REMEDY = (
@@ -23,7 +23,6 @@ _STARTS = (0.3, 0.5, 0.9)
 _HELD_WITHIN = 0.1
 # A start is ruled out if it costs this much log density: half the 97.5% point of chi-square.
 _RULED_OUT = 2.5
-_LEAST_MOVE = 1.25
 
 
 def _log_density(fit: Assessment, refitter: Refitter) -> float:
@@ -59,12 +58,11 @@ def other_starts(refitter: Refitter) -> Findings:
     frames = {start: main_states(refit, refitter.quantities) for start, refit in refits.items()}
     whole = refitter.whole().series("b_over_bmsy").iloc[-1]
     lasts = [refit.series("b_over_bmsy").iloc[-1] for refit in refits.values()]
-    low, high = min(whole, *lasts), max(whole, *lasts)
     check = judged(
         "Stock at the start",
-        not (low < 1 <= high and high > _LEAST_MOVE * low),
+        not changes_status(whole, *lasts),
         # The harm lies in calling a stock healthy when it may be well below Bmsy.
-        "fail" if whole >= 1 > _LEAST_MOVE * low else "warn",
+        "fail" if whole >= 1 > LEAST_MOVE * min(lasts) else "warn",
         f"The data allow a start at {', '.join(map(str, refits))} of K, and the last B/Bmsy is "
         f"then {', '.join(f'{last:.2f}' for last in lasts)}.",
         REMEDY,

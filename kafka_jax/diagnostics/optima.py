@@ -1,14 +1,12 @@
 """Optima beside the fit's first: those that it carries, and any that a diagnostic meets."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from kafka_jax.diagnostics.checks import Check
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.inference.mode import MapSettings, find_mode
 from kafka_jax.results.assessment import Assessment, rows_of
-from kafka_jax.results.job import Earlier
+from kafka_jax.results.job import Earlier, joined
 from kafka_jax.results.restoring import Member, optima_of, setup_of
 from kafka_jax.results.running import assess
 
@@ -17,14 +15,6 @@ BETTER = 0.1
 _NAME = "Several optima"
 # The share of the evidence from which another account of the stock's status is taken seriously.
 _SERIOUS = 0.1
-
-
-def joined(leads: Iterable[Earlier]) -> Earlier:
-    by_model: dict[str, list[dict[str, float]]] = {}
-    for one in leads:
-        for model, points in one.items():
-            by_model.setdefault(model, []).extend(map(dict, points))
-    return by_model
 
 
 def _has_missed_one(member: Member, leads: Earlier, seed: int) -> bool:

@@ -11,7 +11,7 @@ from kafka_jax.errors import InputError
 from kafka_jax.problem.model import Ensemble, Mask
 from kafka_jax.problem.priors import Prior
 from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.job import Earlier
+from kafka_jax.results.job import Earlier, joined
 from kafka_jax.results.restoring import Member, members, model_for_other_data, optima_of, setup_of
 from kafka_jax.results.running import assess
 from kafka_jax.results.setup import Setup
@@ -69,12 +69,12 @@ class Refitter:
 
     def leads(self, masks: Sequence[Mask]) -> Earlier:
         """These refits' optima, as starts for a production model on all the data."""
-        leads: dict[str, list[dict[str, float]]] = {}
-        for mask, refit in zip(masks, self.each(masks), strict=True):
-            if self.problem.is_production and not isinstance(refit, str):
-                for model, points in optima_of(members(refit, mask)).items():
-                    leads.setdefault(model, []).extend(points)
-        return leads
+        if not self.problem.is_production:
+            return {}
+        refits = zip(masks, self.each(masks), strict=True)
+        return joined(
+            optima_of(members(refit, mask)) for mask, refit in refits if not isinstance(refit, str)
+        )
 
     @property
     def heaviest(self) -> Member:

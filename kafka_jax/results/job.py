@@ -1,6 +1,6 @@
 """What every kind of run needs at hand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,14 @@ from kafka_jax.results.setup import RunSettings
 _PRECEDENCE = ("nuts", "map", "ga")
 
 Earlier = Mapping[str, Sequence[Mapping[str, float]]]
+
+
+def joined(leads: Iterable[Earlier]) -> Earlier:
+    by_model: dict[str, list[dict[str, float]]] = {}
+    for one in leads:
+        for model, points in one.items():
+            by_model.setdefault(model, []).extend(map(dict, points))
+    return by_model
 
 
 class Job(NamedTuple):

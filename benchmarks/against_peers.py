@@ -27,17 +27,17 @@ from scipy.optimize import differential_evolution
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import kafka_jax as kj
-from kafka_jax.compiling import sequential, vectorised
-from kafka_jax.filters.kalman import Dynamics, Observations, kalman_filter
+from kafka_jax._xla.compiling import sequential, vectorised
+from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.progress import silent
+from kafka_jax.filters.scalar import Dynamics, Observations, kalman_filter
 from kafka_jax.inference import bayes
 from kafka_jax.inference.batch import Search, search_from
 from kafka_jax.inference.genetic import GaSettings, evolve
 from kafka_jax.inference.mode import MapSettings, find_mode
-from kafka_jax.models.separable.stage_two import estimate
+from kafka_jax.models.particle.stage_two import estimate
 from kafka_jax.problem.rescaling import Template, for_data, template_of
-from kafka_jax.progress import silent
-from kafka_jax.results.setup import find_model
-from kafka_jax.runtime import computing
+from kafka_jax.storage.model_files import find_model
 
 HERE = Path(__file__).parent.resolve()
 ALBACORE = HERE.parent / "kafka_jax" / "examples" / "albacore.csv"

@@ -13,7 +13,7 @@ from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
 from kafka_jax.problem.model import Model
-from kafka_jax.results.setup import find_model
+from kafka_jax.storage.model_files import find_model
 
 MODELS = Path(__file__).parent.parent / "models"
 SCENARIOS = {

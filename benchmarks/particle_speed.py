@@ -9,18 +9,18 @@ import time
 from memory import peak_gigabytes
 
 import kafka_jax as kj
+from kafka_jax._xla.runtime import computing
 from kafka_jax.filters.additive.system import Errors
-from kafka_jax.inference.evaluation import report_at
-from kafka_jax.models.separable.stage_two import Cohorts, error_densities, estimate, follow_cohorts
-from kafka_jax.runtime import computing
+from kafka_jax.inference.evaluation import report_at_one
+from kafka_jax.models.particle.stage_two import Cohorts, error_densities, estimate, follow_cohorts
 
 
 def stage_two(stock: kj.Stock) -> tuple[Cohorts, Errors]:
     model = kj.Particle(compare_losses=())
     point = kj.fit(stock, model).runs[0].arrays["working"]["point"]
     one = model.stage_one(stock, model.loss)
-    details = report_at(one.target, point[None]).details
-    cohorts = follow_cohorts(one, {name: values[0] for name, values in details.items()}, False)
+    details = report_at_one(one.target, point).details.own
+    cohorts = follow_cohorts(one, details, False)
     return cohorts, error_densities(cohorts, False, 1.0)
 
 

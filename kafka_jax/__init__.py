@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from kafka_jax.data import ReadOptions, Stock, read
     from kafka_jax.errors import InputError
     from kafka_jax.grids import grid
+    from kafka_jax.models.cohort.simulator import OperatingModel
     from kafka_jax.models.cohort.variants import Cohort, CohortPaper
-    from kafka_jax.models.operating import OperatingModel
+    from kafka_jax.models.particle.settings import Particle
     from kafka_jax.models.production.average import ProductionAverage
     from kafka_jax.models.production.curves import Curve, register_curve
-    from kafka_jax.models.production.operating import ProductionOperatingModel
+    from kafka_jax.models.production.simulator import ProductionOperatingModel
     from kafka_jax.models.production.single import Production
-    from kafka_jax.models.separable.settings import Particle
     from kafka_jax.studies.simulation import simulate
 
 __all__ = [
@@ -54,12 +54,12 @@ _HOMES = {
     "data": ("ReadOptions", "Stock", "read"),
     "errors": ("InputError",),
     "models.cohort.variants": ("Cohort", "CohortPaper"),
-    "models.operating": ("OperatingModel",),
+    "models.cohort.simulator": ("OperatingModel",),
     "models.production.average": ("ProductionAverage",),
     "models.production.curves": ("Curve", "register_curve"),
-    "models.production.operating": ("ProductionOperatingModel",),
+    "models.production.simulator": ("ProductionOperatingModel",),
     "models.production.single": ("Production",),
-    "models.separable.settings": ("Particle",),
+    "models.particle.settings": ("Particle",),
     "grids": ("grid",),
     "studies.simulation": ("simulate",),
 }

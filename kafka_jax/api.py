@@ -5,23 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.progress import progress_display
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.basics.settings import suggestion, validated
 from kafka_jax.data import Stock
 from kafka_jax.data.reading import read_indices
 from kafka_jax.data.sense import doubts
 from kafka_jax.errors import InputError
-from kafka_jax.folders import csv_bytes, json_bytes, write_folder
-from kafka_jax.models.production.curves import Curve
-from kafka_jax.models.production.single import Production
-from kafka_jax.problem.model import Model
-from kafka_jax.progress import progress_display
-from kafka_jax.remarks import Remarks
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.restoring import members, setup_of
-from kafka_jax.results.review_settings import AdviceSettings, DiagnosticsSettings
-from kafka_jax.results.running import assess
-from kafka_jax.results.setup import ModelFile, RunSettings, Setup, find_model
-from kafka_jax.runtime import computing
-from kafka_jax.settings import suggestion, validated
+from kafka_jax.fitting.restoring import members, setup_of
+from kafka_jax.fitting.running import assess
+from kafka_jax.problem.model import Model, ModelPart
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.folders import csv_bytes, json_bytes, write_folder
+from kafka_jax.storage.model_files import ModelFile, RunSettings, Setup, find_model
+from kafka_jax.storage.review_settings import AdviceSettings, DiagnosticsSettings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +33,7 @@ class Fit(Assessment):
 
     def to_arviz(self, method: str | None = None, model: str | None = None) -> "xr.DataTree":
         """The main run's draws, or another's. For map and ga they are Laplace draws."""
-        from kafka_jax.results.posterior import posterior_tree
+        from kafka_jax.storage.posterior import posterior_tree
 
         for run in self.runs:
             if method in (None, run.method) and model in (None, run.model):
@@ -98,17 +97,15 @@ class Fit(Assessment):
 
     def figure(self, name: str, cohort: int | None = None, lang: str = "en") -> "Figure":
         """One of the report's figures, as a matplotlib object. "cohort" takes a cohort's number."""
+        from kafka_jax.basics.language import translator
         from kafka_jax.report.figures import draw
-        from kafka_jax.report.language import translator
 
         return draw(self, name, translator(lang), cohort)
 
     def check_likelihood(self, particles: int = 20_000) -> "pd.DataFrame":
         """Each production model's sigma-point log likelihood, beside a particle filter's."""
-        from kafka_jax.diagnostics.likelihood import check_likelihood
-
         with computing():
-            return check_likelihood(self, particles)
+            return self.family.check_likelihood(self, particles)
 
     def save(self, folder: str | Path, lang: str = "en") -> list[Path]:
         """Write the tables, settings, fit.nc and the report, in place of any earlier fit there.
@@ -119,7 +116,7 @@ class Fit(Assessment):
 
     def _files(self, lang: str) -> dict[str, bytes]:
         from kafka_jax.report.page import render
-        from kafka_jax.results.netcdf import to_netcdf
+        from kafka_jax.storage.netcdf import to_netcdf
 
         page, figures = render(self, lang)
         return {
@@ -151,7 +148,7 @@ def _reviewed(assessment: Assessment) -> Fit:
 
 def fit(
     stock: Stock,
-    model: str | Path | Model | Curve | ModelFile | None = None,
+    model: str | Path | Model | ModelPart | ModelFile | None = None,
     method: str | Sequence[str] | None = None,
     *,
     seed: int | None = None,
@@ -170,8 +167,8 @@ def fit(
     if not isinstance(stock, Stock):
         raise InputError("fit takes a Stock. Get one from read(path), or build it with Stock(...).")
     file = None
-    if isinstance(model, Curve):
-        model = validated(Production, {"curve": model}, "fit")
+    if isinstance(model, ModelPart):
+        model = model.as_model()
     if isinstance(model, Model):
         setup = Setup(model, RunSettings())
     else:
@@ -190,7 +187,7 @@ def fit(
     for doubt in doubts(stock):  # A stock that was read from files has them already.
         assessment.remarks.warn(doubt)
     if file and file.name is None:
-        assessment.remarks.notes.insert(0, f"The data chose the {setup.model.name} model.")
+        assessment.remarks.notes.insert(0, say("The data chose the {} model.", setup.model.name))
     return Fit(**vars(assessment))
 
 
@@ -217,7 +214,7 @@ def _overridden(
 
 def load(folder: str | Path) -> Fit:
     """A saved fit, from its folder or its fit.nc."""
-    from kafka_jax.results.netcdf import from_netcdf
+    from kafka_jax.storage.netcdf import from_netcdf
 
     path = Path(folder)
     return Fit(**vars(from_netcdf(path if path.is_file() else path / "fit.nc")))

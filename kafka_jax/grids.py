@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.progress import progress_display
 from kafka_jax.errors import InputError
-from kafka_jax.folders import csv_bytes, write_folder
-from kafka_jax.progress import progress_display
 from kafka_jax.report.grid_page import render_grid
-from kafka_jax.runtime import computing
+from kafka_jax.storage.folders import csv_bytes, write_folder
 from kafka_jax.studies.design import read_design
 from kafka_jax.studies.grid import run_grid, summarise
 

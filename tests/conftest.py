@@ -6,8 +6,8 @@ import pytest
 from support import ROOT
 
 import kafka_jax as kj
+from kafka_jax._xla.runtime import computing
 from kafka_jax.cli import main
-from kafka_jax.runtime import computing
 
 # Tracing makes many objects, and sweeping them so often is a large part of the suite's time.
 gc.set_threshold(100_000)

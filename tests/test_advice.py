@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,11 +6,12 @@ from support import albacore, with_settings
 
 import kafka_jax as kj
 from kafka_jax.advice import rules
-from kafka_jax.advice.cohort import CohortFishery, World, per_recruit_points
 from kafka_jax.advice.updating import new_values, with_new_values
+from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.evaluation import report_at
-from kafka_jax.models.cohort.data import Biology
-from kafka_jax.results.restoring import members
+from kafka_jax.models.by_age.data import Biology
+from kafka_jax.models.by_age.dynamics import World
+from kafka_jax.models.cohort.dynamics import CohortDynamics
 
 
 @pytest.fixture(scope="module")
@@ -114,8 +114,7 @@ def test_per_recruit_points_equal_a_long_loop(plus_group):
 
     biology = Biology(np.full(4, 0.3), weight, mature, np.full(4, 0.1), np.full(4, 0.2))
     world = World(biology, weight, selected, 0.5, 0.0, np.zeros(2), 0.0)
-    worlds = jax.tree.map(lambda leaf: np.asarray(leaf)[None], world)
-    found = per_recruit_points(CohortFishery(plus_group, 0, True), worlds)
+    found = CohortDynamics(plus_group, 0, True).points(world)
     assert found["f01"][0] == pytest.approx(brentq(lambda f: slope(f) - 0.1 * slope(0), 0, 5))
     assert found["f40"][0] == pytest.approx(
         brentq(lambda f: per_recruit(f)[1] - 0.4 * per_recruit(0)[1], 0, 5)
@@ -137,13 +136,13 @@ def test_an_update_equals_the_filter_on_the_longer_series(model, simulation):
     longer = kj.Stock(
         catch=stock.catch, catch_at_age=stock.catch_at_age, indices=pd.concat([stock.indices, new])
     )
-    again = member.problem.chosen.prepare(longer)
+    again = member.problem.portable.prepare(longer)
     values = member.problem.target.space.entries(member.point)
     space = again.target.space
     # The longer series may bring one more year class, which no observation touches.
     point = np.array([space.working(name, values.get(name, 1e8)) for name in space.names])
     size, years = (
-        next(iter(updated.reported_years)),
+        updated.roles.size,
         len(again.reported_years["catch_reported"]) + 1,
     )
     ours = report_at(updated.target, member.point[None]).estimates[size]

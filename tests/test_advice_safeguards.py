@@ -9,11 +9,11 @@ from scipy.stats import pearsonr
 from support import CASES, ROOT, albacore, changed, series, with_settings
 
 import kafka_jax as kj
-from kafka_jax.advice.limit import limit_stocks, recruits_rise_with_stock
+from kafka_jax.advice.limit import limit_years, recruits_rise_with_stock
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.fitting.restoring import Member
 from kafka_jax.inference.mixture import mix_draws
 from kafka_jax.inference.nuts import _judge_gaps, _summary
-from kafka_jax.remarks import Remarks
-from kafka_jax.results.restoring import Member
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +39,12 @@ def test_the_estimated_limit_by_hand():
     stock = pd.Series([50, 10, 40, 20, 30, 60, 5, 70, 1, 1, 1, 1.0], range(2000, 2012))
     # Recruits are two years old. The first two have no known parents, and the last two are unsure.
     recruits = pd.Series([99, 99, 9, 1, 8, 7, 2, 6, 3, 4, 99, 99.0], stock.index)
-    assert limit_stocks(stock, recruits, 2).to_dict() == {2003: 20, 2002: 40, 2000: 50}
-    assert limit_stocks(stock[:9], recruits[:9], 2).empty
+    assert stock[limit_years(stock.to_numpy(float), recruits.to_numpy(float), 2)].to_dict() == {
+        2003: 20,
+        2002: 40,
+        2000: 50,
+    }
+    assert not limit_years(stock.to_numpy(float)[:9], recruits.to_numpy(float)[:9], 2).any()
 
 
 def test_the_default_is_the_ices_rule_on_an_estimated_limit(aged):
@@ -172,7 +176,7 @@ def test_the_rise_of_recruits_with_stock_is_tested_as_scipy_does():
         stock, noise = np.random.default_rng(seed).normal(size=(2, 22))
         logs = stock, 0.35 * stock + noise
         expected = pearsonr(logs[0][:-2], logs[1][:-2], alternative="greater").pvalue < 0.05
-        assert recruits_rise_with_stock(*map(pd.Series, np.exp(logs)), 0) == expected
+        assert recruits_rise_with_stock(*np.exp(logs), 0) == expected
 
 
 def test_max_change_is_lifted_below_the_trigger(aged):

@@ -5,8 +5,8 @@ from support import changed, series, with_settings
 from test_diagnostics import peel_of
 
 import kafka_jax as kj
+from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.evaluation import report_at
-from kafka_jax.results.restoring import members
 
 
 @pytest.fixture(scope="module", params=[kj.Cohort, kj.CohortPaper])
@@ -34,7 +34,7 @@ def test_the_forecast_goes_on_from_the_fitted_table(fit):
     advised = fit.advise(rule="catch", catch=[1e7], years=2)
     at_age = advised.tables["forecast_at_age"].set_index(["quantity", "year", "age"]).sort_index()
     (member,) = members(fit)
-    numbers = report_at(member.problem.target, member.point[None]).details["numbers"][0, 20]
+    numbers = report_at(member.problem.target, member.point[None]).details.own.numbers[0, 20]
     np.testing.assert_allclose(at_age.loc["abundance", 21]["estimate"][:6], numbers[:6], rtol=0.1)
     assert at_age.loc["catch", 21]["estimate"].sum() == pytest.approx(1e7, rel=0.1)
     advice = advised.tables["advice"].iloc[0]

@@ -6,15 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kafka_jax import compiling, program_cache
+from kafka_jax._xla import compiling, program_cache
+from kafka_jax._xla.compiling import sequential, vectorised
+from kafka_jax._xla.runtime import computing
 from kafka_jax.cli.devices import compare_devices
-from kafka_jax.compiling import sequential, vectorised
 from kafka_jax.models.production.curves import CURVES
 from kafka_jax.models.production.equations import ProductionEquations
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT
 from kafka_jax.problem.target import Equations, Target
-from kafka_jax.runtime import computing
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -13,13 +13,13 @@ from scoreboard import against_ices, ices_stock
 from support import CASES, albacore, series
 
 import kafka_jax as kj
+from kafka_jax.basics.progress import silent
 from kafka_jax.inference.batch import Judged, over_optima
 from kafka_jax.inference.engines import EngineSettings, solve
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT
 from kafka_jax.problem.target import Equations, Estimate, Target
-from kafka_jax.progress import silent
 
 WEIGHTS, CENTRES, SDS = np.array([0.25, 0.75]), np.array([-4.0, 5.0]), np.array([0.1, 0.6])
 
@@ -34,9 +34,6 @@ class TwoHills(Equations):
 
     def estimates(self, params, data):
         return {"size": Estimate(jnp.exp(params["x"]))}
-
-    def details(self, params, data):
-        return {}
 
     def regimes(self, data):
         return [{"x": -3.9}, {"x": 4.0}]

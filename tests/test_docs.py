@@ -12,8 +12,8 @@ from nbclient import NotebookClient
 from support import ROOT
 
 import kafka_jax as kj
-from kafka_jax.results.setup import model_file
-from kafka_jax.settings_file import parse_toml
+from kafka_jax.storage.model_files import model_file
+from kafka_jax.storage.toml_files import parse_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

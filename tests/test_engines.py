@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from kafka_jax.basics.progress import silent
 from kafka_jax.inference.engines import EngineSettings, solve
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT, Prior
 from kafka_jax.problem.space import normal_density
 from kafka_jax.problem.target import Equations, Estimate, Target
-from kafka_jax.progress import silent
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -24,9 +24,6 @@ class Regression(Equations):
 
     def estimates(self, params, data):
         return {"total": Estimate(100 + params["slope"].sum(), 0.01, additive=True)}
-
-    def details(self, params, data):
-        return {}
 
 
 @dataclass(frozen=True)

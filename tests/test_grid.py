@@ -13,7 +13,7 @@ import tomli_w
 from support import MODELS, ROOT, series
 
 import kafka_jax as kj
-from kafka_jax.runtime import computing
+from kafka_jax._xla.runtime import computing
 from kafka_jax.studies.design import read_design
 from kafka_jax.studies.estimator import Estimator
 from kafka_jax.studies.scoring import Scoreboard

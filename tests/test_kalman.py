@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from kafka_jax.filters.kalman import (
+from kafka_jax.filters.scalar import (
     Dynamics,
     Observations,
     filter_with_shared_errors,

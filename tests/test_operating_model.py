@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import kafka_jax as kj
-from kafka_jax.models import operating
+from kafka_jax.models.cohort import simulator as operating
 
 QUIET = {name: 0.0 for name in kj.OperatingModel.model_fields if name.endswith("_sd")}
 
@@ -79,8 +79,8 @@ def test_recruitment_has_its_stated_memory():
     settings = kj.OperatingModel(recruitment_sd=0.5, recruitment_autocorrelation=0.7).numbers()
     keys = jax.random.split(jax.random.key(0), 2000)
     numbers = jax.vmap(lambda key: operating.run(settings, key, 20))(keys).numbers
-    luck = np.log(numbers[:, 1:, 0] / (numbers[:, :-1] @ operating.MATURITY))
-    assert luck.std() == pytest.approx(0.5, rel=0.03)
-    assert np.corrcoef(luck[:, 1:].ravel(), luck[:, :-1].ravel())[0, 1] == pytest.approx(
+    noise = np.log(numbers[:, 1:, 0] / (numbers[:, :-1] @ operating.MATURITY))
+    assert noise.std() == pytest.approx(0.5, rel=0.03)
+    assert np.corrcoef(noise[:, 1:].ravel(), noise[:, :-1].ravel())[0, 1] == pytest.approx(
         0.7, abs=0.02
     )

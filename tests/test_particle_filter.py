@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kafka_jax.compiling import sequential
-from kafka_jax.filters import kalman
+from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.draws import normal_deck
+from kafka_jax._xla.vectors import ranked
+from kafka_jax.filters import scalar as kalman
 from kafka_jax.filters.additive.grid import solve_on_grid
 from kafka_jax.filters.additive.sampling import filter_particles
 from kafka_jax.filters.additive.smoothing import smooth
 from kafka_jax.filters.additive.system import Errors, Steps
-from kafka_jax.filters.draws import normal_deck
 from kafka_jax.filters.kernel_density import Sample, silverman, tabulate
 from kafka_jax.filters.particle import effective_size, systematic
 from kafka_jax.filters.summaries import histogram, summarise, summarise_grid
-from kafka_jax.filters.vectors import ranked
 
 pytestmark = pytest.mark.usefixtures("x64")
 TIMES = 8

@@ -4,7 +4,7 @@ import pytest
 from support import MODELS, parameter
 
 import kafka_jax as kj
-from kafka_jax.models.separable.stage_two import estimate
+from kafka_jax.models.particle.stage_two import estimate
 
 YEARS, AGES = np.arange(2001, 2011), np.arange(1, 7)
 
@@ -100,7 +100,7 @@ def test_an_estimate_that_is_not_finite_is_a_failure(monkeypatch):
         found.smoothed.upper[7, 3] = np.nan
         return found
 
-    monkeypatch.setattr("kafka_jax.results.smoothing.estimate", spoiled)
+    monkeypatch.setattr("kafka_jax.models.particle.running.estimate", spoiled)
     fit = fitted(*separable_stock(noise=0.05))
     assert not fit.converged
     assert "no finite estimate for cohorts 8." in fit.warnings[0]

@@ -1,29 +1,32 @@
 """The Russian catalogue keeps up with the code's messages, and leaves the user's text alone."""
 
 import ast
+import json
+import pickle
 import re
-from itertools import product
 
 import pytest
 from support import ROOT
 
+from kafka_jax.basics.language import catalogue, translator
+from kafka_jax.basics.messages import SLOT, Verbatim, from_json, parsed, said, say, to_json
+from kafka_jax.basics.remarks import listing
 from kafka_jax.errors import InputError
-from kafka_jax.report.language import SLOT, Verbatim, catalogue, translator
+from kafka_jax.storage.first_format import recognised
 
 PACKAGE = ROOT / "kafka_jax"
-FILLER = "7"
 russian = translator("ru")
 
 # Errors, the terminal's text and the simulation studies stay English.
 ENGLISH_FILES = (
-    "studies/*", "grids.py", "report/grid*", "report/text.py", "report/language.py", "settings.py",
-    "suitability.py", "data/description.py", "data/quantities.py", "data/estimates.py",
-    "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py", "__init__.py",
+    "studies/*", "grids.py", "report/grid*", "report/text.py", "basics/settings.py", "__init__.py",
+    "basics/progress.py", "data/description.py", "data/quantities.py", "data/estimates.py",
+    "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py",
 )  # fmt: skip
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}
-# A key of SVG metadata, an array's shape, and the frame into which a reader's verdicts are set.
-NOT_MESSAGES = {"Date", "times points ...", f"{FILLER}: {FILLER} {FILLER} and is not used."}
+# A key of SVG metadata, and the shape of an array, and the names of types.
+NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy R-hat Lowestoft csv cohort cohort-paper
@@ -34,55 +37,55 @@ AS_TYPED = set(
 VERDICT = re.compile(r"(is|holds|has|says|numbers|gives) ")
 
 
-def _wordings(node):
-    """Every text that a string may come to, with a filler in its slots."""
-    if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        return [node.value]
-    if isinstance(node, ast.JoinedStr):
-        return ["".join(parts) for parts in product(*map(_wordings, node.values))]
-    if isinstance(node, ast.FormattedValue) and isinstance(node.value, ast.IfExp):
-        return _wordings(node.value.body) + _wordings(node.value.orelse)
-    return [FILLER]
-
-
-def _strings(node, skip_english):
-    is_call = isinstance(node, ast.Call)
-    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-        return
-    if skip_english and (
+def _shown(node):
+    """The nodes whose text may reach a report."""
+    call = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else None
+    if not (
         isinstance(node, ast.Raise)
-        or (is_call and ast.unparse(node.func).rpartition(".")[2] in ENGLISH_CALLS)
+        or (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant))
+        or call in ENGLISH_CALLS
         or (isinstance(node, ast.FunctionDef) and node.name in ENGLISH_FUNCTIONS)
         or (isinstance(node, ast.ExceptHandler) and isinstance(node.body[-1], ast.Raise))
     ):
-        return
-    if isinstance(node, ast.JoinedStr | ast.Constant):
-        yield from (re.sub(r"\{:[^}]*\}", FILLER, text) for text in _wordings(node))
-    else:
-        for child in ast.iter_child_nodes(node):
-            yield from _strings(child, skip_english)
+        yield call, node
+        if not isinstance(node, ast.JoinedStr):
+            for child in ast.iter_child_nodes(node):
+                yield from _shown(child)
+
+
+def _nodes():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        if not any(path.match(f"kafka_jax/{pattern}") for pattern in ENGLISH_FILES):
+            for call, node in _shown(ast.parse(path.read_text(encoding="utf-8"))):
+                yield path.relative_to(PACKAGE).as_posix(), call, node
+
+
+def _texts(node):
+    every = (one.value for one in ast.walk(node) if isinstance(one, ast.Constant))
+    return [text for text in every if isinstance(text, str)]
 
 
 def _page_strings():
-    template = (PACKAGE / "report" / "templates" / "report.html").read_text(encoding="utf-8")
-    return re.findall(r'(?:_|folded)\("([^"]+)"', template)
+    for template in (PACKAGE / "report" / "templates").glob("*.html"):
+        yield from re.findall(r'(?:_|folded)\("([^"]+)"', template.read_text(encoding="utf-8"))
 
 
-def _messages():
-    """Sentences from anywhere, and the titles and labels of the report and the checklist."""
-    yield from _page_strings()
-    for path in sorted(PACKAGE.rglob("*.py")):
-        if any(path.match(f"kafka_jax/{pattern}") for pattern in ENGLISH_FILES):
-            continue
-        has_titles = path.parent.name in ("report", "diagnostics") and path.name != "drawing.py"
-        for text in _strings(ast.parse(path.read_text(encoding="utf-8")), skip_english=True):
-            if path.parent.name == "data" and VERDICT.match(text):
-                unused = " and is not used" * (text.endswith(")") or text == "holds text")
-                yield f"{FILLER}: {FILLER} {text}{unused}."
-            elif re.fullmatch(rf"[^#]* [^#]*\.( {FILLER})*", text):
-                yield text.strip()
-            elif has_titles and re.match("[A-Z][a-z]", text) and not text.endswith(": " + FILLER):
-                yield text
+def identifiers():
+    """Every message's, and those of the sentences, titles and labels that have no slots."""
+    found = set(_page_strings())
+    for path, call, node in _nodes():
+        has_titles = re.search("report/(?!drawing)|diagnostics/|figures|checks|__init__", path)
+        if call == "said" and not isinstance(node.args[0], ast.Subscript):
+            found |= set(_texts(node))
+        elif isinstance(node, ast.Constant):
+            for text in _texts(node):
+                is_sentence = re.fullmatch(r"[^#]* [^#]*\.", text)
+                is_verdict = path.startswith("data/") and VERDICT.match(text)
+                if is_sentence or is_verdict or (has_titles and re.match("[A-Z][a-z]+( |$)", text)):
+                    found.add(parsed(text)[0])
+        elif call == "say":
+            found |= {parsed(text)[0] for text in _texts(node.args[0])}
+    return {text for text in found if _english_in(text)} - NOT_MESSAGES
 
 
 def _english_in(text):
@@ -91,37 +94,44 @@ def _english_in(text):
 
 
 def test_every_message_is_translated():
-    messages = set(_messages()) - NOT_MESSAGES
-    assert len(messages) > 400
-    assert sorted(text for text in messages if _english_in(russian(text))) == []
+    wanted = identifiers()
+    assert len(wanted) > 400
+    assert sorted(wanted - set(catalogue("ru")["text"])) == []
+
+
+def test_no_sentence_is_written_before_it_can_be_translated():
+    written = [
+        f"{path}:{node.lineno}"
+        for path, _, node in _nodes()
+        if isinstance(node, ast.JoinedStr) and re.search(r"[a-z] [a-z].*\.$", "".join(_texts(node)))
+    ]
+    assert written == []
 
 
 def test_no_entry_is_dead():
-    strings = set(_page_strings())
+    texts = set(_page_strings())
     for path in PACKAGE.rglob("*.py"):
-        strings |= set(_strings(ast.parse(path.read_text(encoding="utf-8")), skip_english=False))
-    source = "\n".join(strings)
-
-    def is_used(english):
-        if not SLOT.search(english) and not english.endswith("."):
-            return english in strings
-        # These two endings are joined to their sentences from another string.
-        pieces = re.split(r"\{\d\}|and is not used|, the same in all years", english)
-        return all(piece.strip(' .,:;()"') in source for piece in pieces)
-
-    entries = [english for section in catalogue("ru").values() for english in section]
-    assert {english for english in entries if not is_used(english)} == set(catalogue("ru")["saved"])
+        texts |= set(_texts(ast.parse(path.read_text(encoding="utf-8"))))
+    used = texts | identifiers()
+    assert sorted(set(catalogue("ru")["text"]) - used) == []
+    assert not used & set(catalogue("ru")["saved"])
 
 
 def test_translations_keep_their_slots_and_no_english():
-    sections = catalogue("ru")
-    for english, translation in (pair for one in sections.values() for pair in one.items()):
-        numbers = [int(number) for number, _ in SLOT.findall(english)]
-        slots = SLOT.findall(translation)
-        assert numbers == list(range(len(numbers))), english
-        assert sorted(int(number) for number, _ in slots) == numbers, english
-        assert {section for _, section in slots} <= {"", *sections}, english
-        assert not _english_in(SLOT.sub("", translation)), english
+    for english, translation in (pair for one in catalogue("ru").values() for pair in one.items()):
+        assert sorted(SLOT.findall(translation)) == sorted(SLOT.findall(english)), english
+        assert not _english_in(translation), english
+
+
+def test_a_message_is_translated_by_its_identifier_and_the_users_text_is_not():
+    names = listing(["Catch", "as given", "{0}"], most=2)
+    message = say("Failed check: {}. {} {}", said("Catch"), say("Found in {}.", names), "Year")
+    assert message == "Failed check: Catch. Found in Catch, as given and 1 more. Year"
+    stored = json.loads(json.dumps(to_json([message])), object_hook=from_json)[0]
+    for copy in (message, stored, pickle.loads(pickle.dumps(message))):
+        assert russian(copy).endswith(": Вылов. Обнаружено: Catch, as given и ещё 1. Year")
+    assert russian("Found in Catch.") == "Found in Catch."
+    assert russian(Verbatim("Catch")) == "Catch"
 
 
 @pytest.mark.parametrize(
@@ -143,12 +153,12 @@ def test_translations_keep_their_slots_and_no_english():
             "Индекс a: нули считаются пропусками (возраст 1: 1987; возраст 5: 1994).",
         ),
         ("Nobody wrote this. The fit converged.", "Nobody wrote this. Расчёт сошёлся."),
-        (Verbatim("Catch"), "Catch"),
         ("", ""),
     ],
 )
-def test_only_our_own_wording_changes(english, expected):
-    assert russian(english) == expected
+def test_the_finished_text_of_an_earlier_release_is_recognised(english, expected):
+    assert recognised(english) == english
+    assert russian(recognised(english)) == expected
 
 
 def test_an_unknown_language_is_refused():

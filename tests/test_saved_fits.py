@@ -9,8 +9,8 @@ import xarray as xr
 from support import MODELS, ROOT
 
 import kafka_jax as kj
-from kafka_jax.folders import check_writable, csv_bytes, write_folder
-from kafka_jax.results.setup import find_model
+from kafka_jax.storage.folders import check_writable, csv_bytes, write_folder
+from kafka_jax.storage.model_files import find_model
 
 
 @pytest.fixture(scope="module")

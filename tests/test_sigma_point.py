@@ -5,7 +5,7 @@ import pytest
 from filterpy.kalman import JulierSigmaPoints, UnscentedKalmanFilter
 from test_kalman import system
 
-from kafka_jax.filters.kalman import kalman_filter, kalman_smoother
+from kafka_jax.filters.scalar import kalman_filter, kalman_smoother
 from kafka_jax.filters.sigma_point import Moments, System, sigma_point_filter, sigma_point_smoother
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kafka_jax.filters import vectors
-from kafka_jax.filters.draws import cut, normal_deck, shuffled, strata_for
-from kafka_jax.filters.logarithm import log
+from kafka_jax._xla import vectors
+from kafka_jax._xla.draws import cut, normal_deck, shuffled, strata_for
+from kafka_jax._xla.logarithm import log
 
 pytestmark = pytest.mark.usefixtures("x64")
 

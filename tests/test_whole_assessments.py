@@ -10,10 +10,10 @@ import pytest
 from support import CASES, ROOT, changed, parameter, series
 
 import kafka_jax as kj
+from kafka_jax.basics.remarks import Remarks
 from kafka_jax.data.options import assignment
-from kafka_jax.models.cohort.mending import mended
-from kafka_jax.remarks import Remarks
-from kafka_jax.results.setup import model_file
+from kafka_jax.models.by_age.mending import mended
+from kafka_jax.storage.model_files import model_file
 
 PLAIN = CASES / "below-limit-advice" / "data"
 AWKWARD = 'сети "А" \\ (т).1'

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.advice import policy
-from kafka_jax.advice.catch_limit import CatchLimit, catch_limit
-from kafka_jax.advice.futures import Basis, Futures, Records
-from kafka_jax.models.cohort.assemble import default_ages_note
-from kafka_jax.problem.model import Problem
-from kafka_jax.remarks import Remarks, spans
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.labelling import with_run
-from kafka_jax.results.parts import advice_by_part
-from kafka_jax.results.restoring import with_settings
-from kafka_jax.results.review_settings import AdviceSettings
+from kafka_jax.advice.catch_limit import STEPS, CatchLimit, catch_limit
+from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.advice.projection import Paths
+from kafka_jax.basics.messages import say, text_column
+from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.data.shares import advice_by_part
+from kafka_jax.fitting.labelling import with_run
+from kafka_jax.fitting.restoring import with_settings
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.review_settings import AdviceSettings
 
 ACCEPTED_RISK = 0.05
 
@@ -40,18 +40,16 @@ def summary(draws: np.ndarray) -> dict[str, np.ndarray]:
     return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
-def forecast_table(futures: Futures, records: Records, problem: Problem) -> pd.DataFrame:
-    series = {problem.measure: records["biomass"], "catch": records["catch"][:, :-1]}
-    fishing = records["fishing"][:, :-1]
-    if "bmsy" in futures.points:
-        bmsy, fmsy = (policy.filled(futures.points[name])[:, None] for name in ("bmsy", "fmsy"))
-        series["b_over_bmsy"] = records["biomass"] / bmsy
-        series |= {
-            "exploitation": fishing,
-            "f_over_fmsy": fishing / fmsy,
-        }
-    else:
-        series |= {"abundance": records["numbers"].sum(axis=2), "fbar": fishing}
+def forecast_table(futures: Futures, paths: Paths) -> pd.DataFrame:
+    roles, fishing = futures.problem.roles, paths.fishing[:, :-1]
+    series = {roles.stock: paths.stock, "catch": paths.catch[:, :-1]}
+    if roles.has_own_msy:
+        series[roles.relative_stock] = paths.stock / policy.filled(futures.points["bmsy"])[:, None]
+    if paths.numbers is not None:
+        series[roles.size] = paths.numbers.sum(axis=2)
+    series[roles.fishing] = fishing
+    if roles.has_own_msy:
+        series[roles.relative_fishing] = fishing / policy.filled(futures.points["fmsy"])[:, None]
     frames = [
         pd.DataFrame({"quantity": name, "year": futures.years[: draws.shape[1]], **summary(draws)})
         for name, draws in series.items()
@@ -59,25 +57,18 @@ def forecast_table(futures: Futures, records: Records, problem: Problem) -> pd.D
     return pd.concat(frames, ignore_index=True)
 
 
-def _at_age(futures: Futures, records: Records, problem: Problem) -> pd.DataFrame:
-    ages, years = problem.target.data.cohort.ages.astype(int), futures.years[:-1]
+def _at_age(ages: np.ndarray, years: np.ndarray, paths: Paths) -> pd.DataFrame:
     keys = {"year": np.repeat(years, len(ages)), "age": np.tile(ages, len(years))}
     frames = [
-        pd.DataFrame(
-            {
-                "quantity": name,
-                **keys,
-                **summary(records[key][:, :-1].reshape(len(records[key]), -1)),
-            }
-        )
-        for name, key in (("abundance", "numbers"), ("catch", "catch_at_age"))
+        pd.DataFrame({"quantity": name, **keys, **summary(draws[:, :-1].reshape(len(draws), -1))})
+        for name, draws in (("abundance", paths.numbers), ("catch", paths.catch_at_age))
     ]
     return pd.concat(frames, ignore_index=True)
 
 
-def _risks(futures: Futures, catch: float, records: Records) -> dict[str, float]:
-    """`records` are of the future that begins with this catch. With no limit there is no risk."""
-    first, below = futures.first, records["biomass"] < futures.limit[:, None]
+def _risks(futures: Futures, catch: float, paths: Paths) -> dict[str, float]:
+    """The risks of the future that begins with this catch. With no limit there are none."""
+    first, below = futures.first, paths.stock < futures.limit[:, None]
     after = futures.stock_after(catch)
     below[:, first + 1] = after < futures.limit
     known = 1.0 if futures.has_limit else np.nan
@@ -85,7 +76,7 @@ def _risks(futures: Futures, catch: float, records: Records) -> dict[str, float]
         "stock_after": float(np.median(after)),
         "p_below_limit_after": known * below[:, first + 1].mean(),
         "p_below_limit_ever": known * below[:, first + 1 :].any(axis=1).mean(),
-        "p_catch_not_supplied": records["short"][:, first:-1].any(axis=1).mean(),
+        "p_catch_not_supplied": paths.short[:, first:-1].any(axis=1).mean(),
     }
 
 
@@ -105,17 +96,13 @@ def _decision_table(futures: Futures, tac: float) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _ages_of_f(problem: Problem) -> tuple[int, int] | None:
-    return getattr(problem.resolved, "fbar_ages", None)
-
-
-def _advice_row(futures: Futures, found: CatchLimit, records: Records) -> dict[str, object]:
-    settings, ages = futures.settings, _ages_of_f(futures.problem)
+def _advice_row(futures: Futures, found: CatchLimit, paths: Paths) -> dict[str, object]:
+    settings, problem, ages = futures.settings, futures.problem, futures.problem.ages
     fraction = summary(futures.reported)
     return {
         "year": futures.years[futures.first],
         "tac": found.amount,
-        "unit": futures.unit,
+        "unit": problem.resolved.family.quantity(problem.roles.catch).unit,
         # Only where the fit allows for misreporting are its removals more than the reported catch.
         "basis": "reported" if np.all(futures.reported == 1) else "total",
         "tac_reported": found.amount * fraction["estimate"],
@@ -123,21 +110,21 @@ def _advice_row(futures: Futures, found: CatchLimit, records: Records) -> dict[s
         "rule": settings.rule,
         "rate_basis": settings.rate if isinstance(settings.rate, str) else "given",
         "rate_multiplier": settings.rate_multiplier,
-        "rate": np.nan if settings.rule == "catch" else np.median(futures.rate),
+        "rate": np.nan if settings.rule == "catch" else np.median(futures.rule.rate),
         "percentile": settings.percentile or np.nan,
-        "measure": futures.problem.measure,
+        "measure": problem.roles.stock,
         "limit": np.median(futures.limit),
         "trigger": np.median(futures.trigger),
-        "stock": np.median(records["biomass"][:, futures.first]),
-        **_risks(futures, found.amount, records),
+        "stock": np.median(paths.stock[:, futures.first]),
+        **_risks(futures, found.amount, paths),
         "p_below_limit_no_catch": futures.risk_after(0.0),
         "limit_basis": policy.limit_basis(settings, futures.points),
         "tac_by_rule": found.by_rule,
-        "set_by": found.set_by,
+        "set_by": STEPS[found.set_by],
         "recent_catch": max([*futures.past_catch, *(settings.interim_catch or ())][-_RECENT:]),
         "fraction_lower": float(fraction["lower"]),
         "fraction_upper": float(fraction["upper"]),
-        **({"fbar_youngest": ages[0], "fbar_oldest": ages[1]} if ages else {}),
+        **({"fbar_youngest": ages.of_mean_f[0], "fbar_oldest": ages.of_mean_f[1]} if ages else {}),
     }
 
 
@@ -147,26 +134,26 @@ def advise(
     """The assessment with its advice added, in place of any earlier advice."""
     futures = Futures(basis, given, remarks)
     problem, found = futures.problem, catch_limit(futures)
-    records = futures.under(given.catch or [found.amount], repeat_last=bool(given.catch))
-    advice = pd.DataFrame([_advice_row(futures, found, records)])
+    paths = futures.under(given.catch or [found.amount], repeat_last=bool(given.catch))
+    advice = pd.DataFrame([_advice_row(futures, found, paths)])
     points = {name: draws[np.isfinite(draws)] for name, draws in futures.points.items()}
     tables = {
         "advice": advice,
         "reference_points": pd.DataFrame(
             [{"point": n, **summary(d)} for n, d in points.items() if len(d)]
         ),
-        "forecast": forecast_table(futures, records, problem),
+        "forecast": forecast_table(futures, paths),
         "decision": _decision_table(futures, found.amount),
     }
-    if "numbers" in records:
-        tables["forecast_at_age"] = _at_age(futures, records, problem)
+    if problem.ages is not None:
+        ages, year = problem.ages.fished, futures.years[futures.first]
+        tables["forecast_at_age"] = _at_age(ages, futures.years[:-1], paths)
         if assessment.stock.parts_at_age:
-            year, ages = futures.years[futures.first], problem.target.data.cohort.ages.astype(int)
-            caught = pd.Series(np.median(records["catch_at_age"][:, futures.first], axis=0), ages)
+            caught = pd.Series(np.median(paths.catch_at_age[:, futures.first], axis=0), ages)
             tables["advice_by_part"] = advice_by_part(assessment.stock, caught, year, found.amount)
     _warn_of_settings(futures, found.amount, assessment, remarks)
-    _warn_of_risks(futures, records, advice["p_below_limit_after"].item(), remarks)
-    tables["advice_warnings"] = pd.DataFrame({"warning": pd.Series(remarks.warnings, dtype=str)})
+    _warn_of_risks(futures, paths, advice["p_below_limit_after"].item(), remarks)
+    tables["advice_warnings"] = pd.DataFrame({"warning": text_column(remarks.warnings)})
     kept = {name: table for name, table in assessment.tables.items() if name not in _OF_ADVICE}
     advised = replace(assessment, tables=kept | with_run(assessment.runs[0], tables).tables)
     return with_settings(advised, advice=given)
@@ -176,40 +163,56 @@ def _warn_of_settings(futures: Futures, tac: float, fit: Assessment, remarks: Re
     settings, largest = futures.settings, futures.past_catch.max()
     if tac > _SUSPECT_IN_LARGEST_CATCHES * largest > 0:
         remarks.warn(
-            f"This catch is {tac / largest:.1f} times the largest on record, where the data "
-            "say little. Check that priors and limits are in the data's units."
+            say(
+                "This catch is {:.1f} times the largest on record, where the data say little. "
+                "Check that priors and limits are in the data's units.",
+                tac / largest,
+            )
         )
     is_given_f = isinstance(settings.rate, float) and settings.rule != "share"
-    if (
-        is_given_f
-        and (ages := _ages_of_f(futures.problem))
-        and default_ages_note(*ages) in fit.notes
-    ):
+    ages = futures.problem.ages
+    if is_given_f and ages and ages.default_note in fit.notes:
+        youngest, oldest = ages.of_mean_f
         remarks.warn(
-            f"The given rate is taken as the mean F over ages {ages[0]}-{ages[1]}, which is only "
-            "a default. On other ages it is another catch: set fbar_ages in the model file to the "
-            "ages that the rate was made for."
+            say(
+                "The given rate is taken as the mean F over ages {}-{}, which is only a "
+                "default. On other ages it is another catch: set fbar_ages in the model file "
+                "to the ages that the rate was made for.",
+                youngest,
+                oldest,
+            )
         )
     if settings.max_change and futures.previous_limit == 0:
         remarks.warn("max_change cannot be counted from no catch, and is not used. Give last_tac.")
 
 
-def _warn_of_risks(futures: Futures, records: Records, risk: float, remarks: Remarks) -> None:
-    short = records["short"][:, :-1].mean(axis=0)
+def _warn_of_risks(futures: Futures, paths: Paths, risk: float, remarks: Remarks) -> None:
+    short = paths.short[:, :-1].mean(axis=0)
     if (often := short > 0.01).any():
         remarks.warn(
-            f"The stock cannot supply the catch of {spans(futures.years[:-1][often])} in up to "
-            f"{short.max():.0%} of the draws. Those take what there is."
+            say(
+                "The stock cannot supply the catch of {} in up to {:.0%} of the draws. Those "
+                "take what there is.",
+                spans(futures.years[:-1][often]),
+                short.max(),
+            )
         )
     if risk > ACCEPTED_RISK:
         remarks.warn(
-            f"After this catch, the stock is below its limit with a probability of "
-            f"{risk:.1%}, where 5% is usually accepted."
+            say(
+                "After this catch, the stock is below its limit with a probability of {:.1%}, "
+                "where 5% is usually accepted.",
+                risk,
+            )
         )
     if futures.broken:
         remarks.warn(
-            f"{futures.broken} of the forecast's {len(futures.limit)} draws cannot be computed. "
-            "They count as a stock that is gone."
+            say(
+                "{} of the forecast's {} draws cannot be computed. They count as a stock that "
+                "is gone.",
+                futures.broken,
+                len(futures.limit),
+            )
         )
     fit = futures.assessment
     if fit.runs[0].method != "nuts" and fit.parameters["lower"].isna().any():

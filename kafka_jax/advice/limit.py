@@ -5,8 +5,9 @@ shown that it can renew itself at that size, and has not shown it at any smaller
 """
 
 import numpy as np
-import pandas as pd
 from scipy.special import stdtrit
+
+from kafka_jax.basics.arrays import AnyArray, namespace
 
 TRIGGER_IN_LIMITS = 1.4
 
@@ -15,24 +16,46 @@ _YEARS_AVERAGED = 3
 _UNSURE_YEAR_CLASSES = 2
 
 
-def _pairs(stock: pd.Series, recruits: pd.Series, recruitment_age: int) -> pd.DataFrame:
-    known = recruits.iloc[:-_UNSURE_YEAR_CLASSES]
-    by_parents = known.set_axis(known.index - recruitment_age)
-    return pd.DataFrame({"stock": stock, "recruits": by_parents}).dropna()
+def offspring(recruits: AnyArray, recruitment_age: int) -> AnyArray:
+    """The recruits that each year's stock gave. Here and in `recruits`, NaN is not known."""
+    xp = namespace(recruits)
+    later_years = xp.cumsum(xp.isfinite(recruits)[::-1])[::-1]
+    sure = xp.where(later_years > _UNSURE_YEAR_CLASSES, recruits, np.nan)
+    return xp.concatenate([sure, np.full(recruitment_age, np.nan)])[recruitment_age:]
 
 
-def limit_stocks(stock: pd.Series, recruits: pd.Series, recruitment_age: int) -> pd.Series:
-    """The stocks whose mean is the limit, by year. Empty if the series is too short."""
-    pairs = _pairs(stock, recruits, recruitment_age)
-    strong = pairs["stock"][pairs["recruits"] > pairs["recruits"].median()]
-    return strong.nsmallest(_YEARS_AVERAGED if len(strong) >= _YEARS_AVERAGED else 0)
+def limit_years(stock: AnyArray, recruits: AnyArray, recruitment_age: int) -> AnyArray:
+    """Marks the years whose mean stock is the limit. There are none if the series is too short."""
+    xp = namespace(stock)
+    born = xp.where(xp.isfinite(stock), offspring(recruits, recruitment_age), np.nan)
+    # Above the median is above at least half of all.
+    strong = 2 * (born[:, None] > born).sum(axis=1) >= xp.isfinite(born).sum().clip(1)
+    smaller = (strong & (stock < stock[:, None])).sum(axis=1)
+    return strong & (smaller < _YEARS_AVERAGED) & (strong.sum() >= _YEARS_AVERAGED)
 
 
-def recruits_rise_with_stock(stock: pd.Series, recruits: pd.Series, recruitment_age: int) -> bool:
-    """By a one-sided test at 5%, on the logs. If so, an above-median year class is no proof that
-    the stock is large enough: all the years seen may have been short of spawners."""
-    pairs = _pairs(stock, recruits, recruitment_age)
-    logs = np.log(pairs[(pairs > 0).all(axis=1)].to_numpy())
+def points_from_history(
+    draws: AnyArray, stock: AnyArray, recruits: AnyArray, recruitment_age: int
+) -> dict[str, AnyArray]:
+    """The "lowest" stock and the "limit" in each draw of the stock's history.
+
+    The limit's draws are centred on the estimates, so that a reader can work it out from those.
+    """
+    xp, years = namespace(draws), limit_years(stock, recruits, recruitment_age)
+    sums = xp.where(years, draws, 0.0).sum(axis=1)
+    with np.errstate(invalid="ignore"):
+        limit = sums / xp.nanmedian(sums) * xp.where(years, stock, 0.0).sum() / years.sum()
+    return {"limit": limit, "lowest": xp.where(xp.isfinite(stock), draws, np.inf).min(axis=1)}
+
+
+def recruits_rise_with_stock(stock: np.ndarray, recruits: np.ndarray, recruitment_age: int) -> bool:
+    """Whether they do, by a one-sided test at 5% on the logs.
+
+    If so, an above-median year class is no proof that the stock is large enough: all the years
+    seen may have been short of spawners.
+    """
+    pairs = np.column_stack([stock, offspring(recruits, recruitment_age)])
+    logs = np.log(pairs[(pairs > 0).all(axis=1)])
     if len(logs) < 3 or not np.ptp(logs, axis=0).all():
         return False
     correlation, freedom = np.corrcoef(logs.T)[0, 1], len(logs) - 2

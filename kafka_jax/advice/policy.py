@@ -1,28 +1,81 @@
 """The user's advice settings, with their defaults filled in and turned into a rule."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
 import numpy as np
 
+from kafka_jax._xla.control import when
 from kafka_jax.advice import rules
 from kafka_jax.advice.limit import TRIGGER_IN_LIMITS
+from kafka_jax.basics.arrays import AnyArray, namespace
+from kafka_jax.basics.remarks import Remarks
 from kafka_jax.errors import InputError
 from kafka_jax.problem.model import Problem
-from kafka_jax.remarks import Remarks
-from kafka_jax.results.review_settings import AdviceSettings
+from kafka_jax.problem.quantities import Roles
+from kafka_jax.storage.review_settings import AdviceSettings
 
-Points = dict[str, np.ndarray]
+Points = dict[str, AnyArray]
+
+# A multiple of one reference point, by that point's name. With the name "", it is an amount.
+Level = dict[str, AnyArray]
 
 _USUAL_ADDED_RISK = 0.05
 
 
-def filled(draws: np.ndarray) -> np.ndarray:
+def filled(draws: AnyArray) -> AnyArray:
     """With the others' median in a rare draw that has no value."""
-    known = np.isfinite(draws)
-    return np.where(known, draws, np.median(draws[known])) if known.any() else draws
+    xp = namespace(draws)
+    known = xp.isfinite(draws)
+    others = xp.where(known, draws, np.nan)
+    return when(
+        known.any() & ~known.all(), lambda: xp.where(known, draws, xp.nanmedian(others)), draws
+    )
 
 
-def resolve(given: AdviceSettings, points: Points, remarks: Remarks) -> AdviceSettings:
-    """`points` are the model's reference points, which decide what the defaults can be."""
-    has_bmsy = "bmsy" in points
+def _in_each_draw(level: Level, points: Points) -> AnyArray:
+    ((name, multiple),) = level.items()
+    ones = namespace(points["recent"]).ones_like(points["recent"])
+    return multiple * (filled(points[name]) if name else ones)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Policy:
+    """The settings of advice as numbers, which a compiled program takes as its data."""
+
+    rule: str = field(metadata={"static": True})
+    closes_below_limit: bool = field(metadata={"static": True})
+    rate: Level
+    limit: Level
+    trigger: Level
+    percentile: float
+    catch: float | None
+    max_change: tuple[float, float] | None
+    max_added_risk: float | None
+
+    def levels(self, points: Points) -> tuple[AnyArray, AnyArray]:
+        """The limit and the trigger in each draw, each NaN if there is none."""
+        return _in_each_draw(self.limit, points), _in_each_draw(self.trigger, points)
+
+    def rule_at(self, points: Points) -> rules.Rule:
+        rate, (limit, trigger) = _in_each_draw(self.rate, points), self.levels(points)
+        if self.rule in ("catch", "constant"):
+            return rules.constant(rate)
+        if self.rule == "ices":
+            return rules.ices(rate, limit, trigger)
+        xp = namespace(limit)
+        limit = xp.nan_to_num(limit)
+        return rules.ramp(rate, limit, xp.fmax(trigger, limit))
+
+
+def resolve(
+    given: AdviceSettings, points: Points, roles: Roles, remarks: Remarks
+) -> AdviceSettings:
+    """Fill in the defaults, which hang on the reference points that the model gives."""
+    has_bmsy = roles.has_own_msy
     if not has_bmsy and (given.limit_share is not None or given.trigger_share):
         raise InputError(
             "[advice]: a cohort model has no Bmsy. Give limit_biomass and trigger_biomass."
@@ -46,7 +99,9 @@ def resolve(given: AdviceSettings, points: Points, remarks: Remarks) -> AdviceSe
     if has_bmsy and rule in ("ices", "ramp") and not given.trigger_biomass:
         decided["trigger_share"] = given.trigger_share or (0.5 if rule == "ices" else 1.0)
     settings = given.model_copy(update=decided)
-    limit, trigger = (np.median(level) for level in levels(settings, points))
+    limit, trigger = (
+        np.median(level) for level in policy_of(settings, points, roles).levels(points)
+    )
     if limit >= trigger > 0:
         raise InputError(
             f"[advice]: the limit, {limit:.4g}, must be below the trigger, {trigger:.4g}."
@@ -56,16 +111,12 @@ def resolve(given: AdviceSettings, points: Points, remarks: Remarks) -> AdviceSe
 
 def check_before_fit(given: AdviceSettings, problem: Problem) -> None:
     """Raises what `resolve` would, as far as that does not hang on the estimates."""
-    have = problem.reported_years
-    names = ["recent", "fmsy", "bmsy"] if problem.is_production else ["recent", "limit"]
-    names += [
-        name for name, need in (("f01", "catch_weight_reported"), ("f40", "ssb")) if need in have
-    ]
-    points = dict.fromkeys(names, np.ones(1))
-    if problem.is_production and (given.limit_biomass is None) != (given.trigger_biomass is None):
+    roles = problem.roles
+    points = dict.fromkeys([*problem.dynamics.point_names, "limit"], np.ones(1))
+    if roles.has_own_msy and (given.limit_biomass is None) != (given.trigger_biomass is None):
         # An amount and a share of Bmsy cannot be compared yet.
         given = given.model_copy(update={"limit_biomass": 0.0})
-    resolve(given, points, Remarks())
+    resolve(given, points, roles, Remarks())
 
 
 def _rate(given: AdviceSettings, points: Points, remarks: Remarks) -> float | str:
@@ -107,36 +158,34 @@ def limit_basis(settings: AdviceSettings, points: Points) -> str:
     return "estimated" if "limit" in points else "none"
 
 
-def levels(settings: AdviceSettings, points: Points) -> tuple[np.ndarray, np.ndarray]:
-    """The limit and the trigger in each draw, each NaN if there is none."""
-    ones = np.ones_like(points["recent"])
-    trigger = ones * (settings.trigger_biomass or np.nan)
+def policy_of(settings: AdviceSettings, points: Points, roles: Roles) -> Policy:
+    """From settings that have been resolved."""
+    trigger: Level = {"": settings.trigger_biomass or np.nan}
     if settings.trigger_share:
-        trigger = settings.trigger_share * filled(points["bmsy"])
-    match limit_basis(settings, points):
-        case "given":
-            limit = ones * (settings.limit_biomass or 0.0)
-        case "bmsy":
-            limit = (settings.limit_share or 0.0) * filled(points["bmsy"])
-        case "estimated":
-            limit = filled(points["limit"])
-        case _:
-            limit = trigger / TRIGGER_IN_LIMITS
-    if settings.rule in ("ices", "ramp") and np.isnan(trigger).all():
-        trigger = TRIGGER_IN_LIMITS * limit
-    return limit, trigger
-
-
-def rule_for(settings: AdviceSettings, points: Points) -> rules.Rule:
-    rate = settings.rate_multiplier * (
-        filled(points[settings.rate])
-        if isinstance(settings.rate, str)
-        else np.full_like(points["recent"], settings.rate or 0.0)
+        trigger = {"bmsy": settings.trigger_share}
+    limits: dict[str, Level] = {
+        "given": {"": settings.limit_biomass},
+        "bmsy": {"bmsy": settings.limit_share},
+        "estimated": {"limit": 1.0},
+    }
+    limit = limits.get(limit_basis(settings, points), _times(trigger, 1 / TRIGGER_IN_LIMITS))
+    if settings.rule in ("ices", "ramp") and not (
+        settings.trigger_biomass or settings.trigger_share
+    ):
+        trigger = _times(limit, TRIGGER_IN_LIMITS)
+    rate = {settings.rate: 1.0} if isinstance(settings.rate, str) else {"": settings.rate or 0.0}
+    return Policy(
+        str(settings.rule),
+        closes_below_limit=roles.has_own_msy,
+        rate=_times(rate, settings.rate_multiplier),
+        limit=limit,
+        trigger=trigger,
+        percentile=settings.percentile or 50.0,
+        catch=settings.catch[0] if settings.catch else None,
+        max_change=settings.max_change,
+        max_added_risk=settings.max_added_risk,
     )
-    if settings.rule in ("catch", "constant"):
-        return rules.constant(rate)
-    limit, trigger = levels(settings, points)
-    if settings.rule == "ices":
-        return rules.ices(rate, limit, trigger)
-    limit = np.nan_to_num(limit)
-    return rules.ramp(rate, limit, np.fmax(trigger, limit))
+
+
+def _times(level: Mapping[Any, AnyArray], factor: float) -> Level:
+    return {name: factor * multiple for name, multiple in level.items()}

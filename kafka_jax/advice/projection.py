@@ -1,63 +1,24 @@
 """A stock carried forward year by year, under given catches or a rule."""
 
-from abc import ABC, abstractmethod
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from kafka_jax.advice.rules import Rule
-from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import compiled
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.dynamics import Dynamics
 
-
-class Fishery(ABC):
-    """One year of one draw of a stock. Subclasses are frozen dataclasses.
-
-    `world` holds what stays the same from year to year, and `state` the stock.
-    """
-
-    @abstractmethod
-    def biomass(self, world: Any, state: Any) -> Array:
-        """What a rule looks at, before the year's fishing is decided."""
-
-    @abstractmethod
-    def fishable(self, world: Any, state: Any) -> Array:
-        """The stock at the ages that are fished, in the catch's unit."""
-
-    @abstractmethod
-    def catch(self, world: Any, state: Any, fishing: Array) -> Array:
-        """It must rise with the fishing."""
-
-    @abstractmethod
-    def most_fishing(self, world: Any) -> Array:
-        """More than any fleet could do."""
-
-    @abstractmethod
-    def advance(
-        self, world: Any, state: Any, fishing: Array, luck: Array
-    ) -> tuple[Any, dict[str, Array]]:
-        """Next year's state, and this year's record. `luck` holds two normal deviates."""
-
-
-class Outlook(NamedTuple):
-    """Draws of a stock at the start of the year after the last catch. Arrays start with an axis
-    of draws. `points` are reference points by name, and `reported` the reported fraction."""
-
-    fishery: Fishery
-    world: Any
-    state: Any
-    points: dict[str, np.ndarray]
-    reported: np.ndarray
+_MOST_NEWTON_STEPS = 50
 
 
 class Plan(NamedTuple):
-    """By year: the `catch` to take where it is `given`. Other years follow the rule, or fish at a
-    `share_of_rate` where that is not NaN. With `of_fishable`, the rule's rate is a share of the
-    fishable stock, and not a rate of fishing."""
+    """What to take in each year: the `catch` where it is `given`, and otherwise what the rule says.
+
+    Where `share_of_rate` is not NaN, that share of the rule's rate is fished, whatever the stock.
+    With `of_fishable`, the rate is a share of the fishable stock, and not a rate of fishing.
+    """
 
     given: Bool[AnyArray, " years"]
     catch: Float[AnyArray, " years"]
@@ -65,44 +26,61 @@ class Plan(NamedTuple):
     of_fishable: Bool[AnyArray, " years"]
 
 
-def _fishing_for(fishery: Fishery, world: Any, state: Any, catch: Array) -> Array:
-    def halve(_: int, ends: Array) -> Array:
-        middle = ends.mean()
-        return ends.at[(fishery.catch(world, state, middle) >= catch).astype(int)].set(middle)
+class Paths(NamedTuple):
+    """The future, by draw and year. The first three are the dynamics' record. `before_fishing` is
+    the stock that a rule looks at, and `short` marks a catch that the stock cannot supply."""
 
-    ends = jax.lax.fori_loop(0, 40, halve, jnp.array([0.0, 1.0]) * fishery.most_fishing(world))
-    return jnp.where(catch > 0, ends[1], 0.0)
+    stock: AnyArray
+    numbers: AnyArray
+    catch_at_age: AnyArray
+    before_fishing: AnyArray
+    catch: AnyArray
+    fishing: AnyArray
+    short: AnyArray
 
 
-@partial(compiled, static=["fishery"])
+def fishing_for(dynamics: Dynamics, world: Any, state: Any, catch: Array) -> Array:
+    """The fishing that takes this catch, or the most there can be.
+
+    The catch rises ever more slowly with the fishing, so Newton's steps from zero never overshoot.
+    """
+
+    def improve(search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        fishing, _, steps = search
+        taken, slope = jax.jvp(lambda f: dynamics.catch(world, state, f), (fishing,), (1.0,))
+        better = jnp.minimum(fishing + (catch - taken) / (slope + 1e-300), dynamics.most_fishing)
+        return better, better - fishing, steps + 1
+
+    def goes_on(search: tuple[Array, Array, Array]) -> Array:
+        return (search[1] > 1e-6 * search[0]) & (search[2] < _MOST_NEWTON_STEPS)
+
+    return jax.lax.while_loop(goes_on, improve, (jnp.zeros(()), 1.0 * (catch > 0), jnp.array(0)))[0]
+
+
 def project(
-    fishery: Fishery, world: Any, state: Any, rule: Rule, plan: Plan, luck: Array
-) -> dict[str, Array]:
-    """Records by draw and year. `short` marks a given catch that the stock cannot supply."""
+    dynamics: Dynamics, world: Any, state: Any, rule: Rule, plan: Plan, noise: Array
+) -> Paths:
+    """Each draw's future. Every argument but the plan has a first axis of draws."""
 
-    def one_draw(world: Any, first: Any, rule: Rule, luck: Array) -> dict[str, Array]:
-        def year(state: Any, row: tuple[Plan, Array]) -> tuple[Any, dict[str, Array]]:
+    def one_draw(world: Any, first: Any, rule: Rule, noise: Array) -> Paths:
+        def year(state: Any, row: tuple[Plan, Array]) -> tuple[Any, Paths]:
             planned, deviates = row
-            stock = fishery.biomass(world, state)
+            stock = dynamics.stock(world, state)
             rate = jnp.where(
                 planned.share_of_rate >= 0, planned.share_of_rate * rule.rate, rule.fishing(stock)
             )
-            wanted = jnp.where(planned.given, planned.catch, rate * fishery.fishable(world, state))
+            wanted = jnp.where(planned.given, planned.catch, rate * dynamics.fishable(world, state))
             is_amount = planned.given | planned.of_fishable
             fishing = jax.lax.cond(
                 is_amount,
-                lambda: _fishing_for(fishery, world, state, wanted),
-                lambda: jnp.minimum(rate, fishery.most_fishing(world)),
+                lambda: fishing_for(dynamics, world, state, wanted),
+                lambda: jnp.minimum(rate, dynamics.most_fishing),
             )
-            catch = fishery.catch(world, state, fishing)
-            following, record = fishery.advance(world, state, fishing, deviates)
-            return following, record | {
-                "before_fishing": stock,
-                "catch": catch,
-                "fishing": fishing,
-                "short": is_amount & (catch < wanted * (1 - 1e-6)),
-            }
+            catch = dynamics.catch(world, state, fishing)
+            following, record = dynamics.step(world, state, fishing, deviates)
+            short = is_amount & (catch < wanted * (1 - 1e-6))
+            return following, Paths(*record, stock, catch, fishing, short)
 
-        return jax.lax.scan(year, first, (plan, luck))[1]
+        return jax.lax.scan(year, first, (plan, noise[:, : dynamics.step_deviates]))[1]
 
-    return jax.vmap(one_draw)(world, state, rule, luck)
+    return jax.vmap(one_draw)(world, state, rule, noise)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 
 
 class Rule(NamedTuple):

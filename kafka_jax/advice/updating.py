@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.advice.advising import advise
-from kafka_jax.advice.futures import Basis
-from kafka_jax.advice.production import last_reported_fraction
+from kafka_jax.advice.futures import Basis, draw_outlooks
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.basics.settings import suggestion
 from kafka_jax.data import Stock
 from kafka_jax.data.quantities import INDEX_AT_AGE
 from kafka_jax.errors import InputError
-from kafka_jax.inference.evaluation import report_at
+from kafka_jax.fitting.labelling import with_run
+from kafka_jax.fitting.restoring import Member, members, model_for_other_data, optima_of, setup_of
+from kafka_jax.fitting.running import assess
+from kafka_jax.inference.evaluation import report_at_one
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.model import Problem
-from kafka_jax.remarks import Remarks, spans
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import Member, members, model_for_other_data, optima_of, setup_of
-from kafka_jax.results.review_settings import AdviceSettings
-from kafka_jax.results.running import assess
-from kafka_jax.results.setup import Setup
-from kafka_jax.settings import suggestion
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.model_files import Setup
+from kafka_jax.storage.review_settings import AdviceSettings
 
 _ADDED = ["source", "year", "value", "se"]
 _SURPRISE = 3.0  # standard deviations of the prediction
@@ -82,27 +82,32 @@ def with_new_values(member: Member, added: pd.DataFrame) -> Member:
         added["year"] - problem.years[0],
         [problem.indices.labels.index(s) for s in added["source"]],
     )
-    values, errors = problem.indices.values.copy(), np.zeros_like(problem.indices.values)
+    values = problem.observations.values.copy()
+    errors, count = np.zeros_like(values), len(problem.indices.labels)
     values[cells], errors[cells] = added["value"], added["se"].fillna(0.0)
-    data = target.equations.with_indices(target.data, values, errors)
-    longer = replace(
-        problem, target=replace(target, data=data), indices=problem.indices._replace(values=values)
-    )
+    data = target.equations.with_indices(target.data, values[:, :count], errors[:, :count])
+    observations = problem.observations._replace(values=values)
+    longer = replace(problem, target=replace(target, data=data), observations=observations)
     return member._replace(problem=longer)
 
 
 def _warn_of_surprises(member: Member, added: pd.DataFrame, remarks: Remarks) -> None:
     """The filter believes any value, even one in the wrong unit."""
     problem = member.problem
-    details = report_at(problem.target, member.point[None]).details
-    predicted = details["predicted"][0]
-    residuals = problem.indices.residuals(predicted, details["predicted_sd"][0])
+    predictions = report_at_one(problem.target, member.point).details.predictions
+    predicted, residuals = predictions.predicted, problem.observations.residuals(predictions)
     for label, year, value in added[["source", "year", "value"]].itertuples(index=False):
         cell = year - problem.years[0], problem.indices.labels.index(label)
         if abs(residuals[cell]) > _SURPRISE:
             remarks.warn(
-                f"{label} in {year} is {value:g}, where the fit expected {predicted[cell]:.4g}. "
-                "Check the value and its unit before you use this correction."
+                say(
+                    "{} in {} is {:g}, where the fit expected {:.4g}. Check the value and its "
+                    "unit before you use this correction.",
+                    label,
+                    year,
+                    value,
+                    predicted[cell],
+                )
             )
 
 
@@ -130,16 +135,13 @@ def _refitted(before: Basis, settings: AdviceSettings, added: pd.DataFrame) -> A
     """The fit to the longer series, or the reason why there is none."""
     fit, member = before.assessment, before.members[0]
     model, problem = model_for_other_data(fit), member.problem
-    planned = settings.interim_catch if problem.is_production else None
-    if (key := (added[_ADDED].to_csv(), planned)) in fit.refits:
+    if planned := settings.interim_catch:  # An index from after these must be fitted with them.
+        fraction = np.median(draw_outlooks(fit, member.at_its_point(), 1, fit.seed).reported)
+        reach = problem.last_forecast_year - problem.last_catch_year
+        model = model.with_later_catch([catch * float(fraction) for catch in planned[:reach]])
+    if (key := (added[_ADDED].to_csv(), repr(model))) in fit.refits:
         found: Assessment | str = fit.refits[key]
         return found
-    if planned:  # An index from after these catches must be fitted with them.
-        params = problem.target.space.unpack(member.point[None], np)
-        fraction = last_reported_fraction(params, problem.target.data.blocks[-1]).item()
-        reach = problem.last_forecast_year - problem.last_catch_year
-        reported = [catch * fraction for catch in planned[:reach]]
-        model = model.model_copy(update={"forecast_catch": reported})
     run = setup_of(fit).run.model_copy(update={"method": [fit.runs[0].method]})
     try:
         refit = assess(
@@ -157,11 +159,14 @@ def _corrected_basis(
 ) -> Basis:
     held = [with_new_values(one, added) for one in before.members]
     _warn_of_surprises(max(held, key=lambda one: one.weight), added, remarks)
-    if settings.refit or (settings.refit is None and before.assessment.model != "cohort-paper"):
+    by_default = before.members[0].problem.resolved.updates_by_refit
+    if by_default if settings.refit is None else settings.refit:
         refit = _refitted(before, settings, added)
         if not isinstance(refit, str):
             return Basis(refit, members(refit))
-        remarks.warn(f"The refit failed, so this correction holds the parameters fixed. {refit}")
+        remarks.warn(
+            say("The refit failed, so this correction holds the parameters fixed. {}", said(refit))
+        )
     return before._replace(members=held)
 
 

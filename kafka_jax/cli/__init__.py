@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from kafka_jax.errors import InputError
+from kafka_jax.problem.registry import families
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -27,8 +28,8 @@ Model = Annotated[
     str | None,
     typer.Option(
         metavar="NAME|FILE.toml",
-        help="cohort, cohort-paper, production, schaefer, fox, pella-tomlinson, ricker, "
-        "deriso-schnute, particle, or a model file. Without it, the data choose.",
+        help=", ".join(name for family in families().values() for name in family.all_names)
+        + ", or a model file. Without it, the data choose.",
     ),
 ]
 Methods = Annotated[
@@ -210,7 +211,7 @@ def examples(
 ) -> None:
     """Copy the example data, model files and grid files to a folder."""
     from kafka_jax.examples import example_files
-    from kafka_jax.folders import write_folder
+    from kafka_jax.storage.folders import write_folder
 
     files = example_files()
     kept = write_folder(folder, files)

@@ -4,63 +4,54 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from kafka_jax.basics.remarks import Remarks
 from kafka_jax.data import Stock, describe, read
 from kafka_jax.errors import InputError
-from kafka_jax.models.vetting import VETTERS
-from kafka_jax.remarks import Remarks
-from kafka_jax.settings_file import read_options, read_toml
-from kafka_jax.suitability import NEEDS, families
-
-_MODELS = {
-    "cohort": ("cohort", "cohort"),
-    "cohort-paper": ("cohort", "cohort-paper"),
-    "production": (
-        "production",
-        "production, schaefer, fox, pella-tomlinson, ricker, deriso-schnute",
-    ),
-    "particle": ("particle", "particle"),
-}
+from kafka_jax.problem.family import Family
+from kafka_jax.problem.registry import families
+from kafka_jax.storage.toml_files import read_options, read_toml
 
 
 def check_files(data: Path, model: Path | None) -> None:
     """Raises the refusal that `fit` would give with the same arguments."""
-    stock = read(data, read_options(model) if model else None)
+    every = families().values()
+    foreign = next(filter(None, (f.read_foreign(model) for f in every)), None) if model else None
+    settings: dict[str, Any] = foreign or (read_toml(model) if model else {})
+    stock = read(data, read_options(model) if model and not foreign else None)
     print(describe(stock), flush=True)
-    settings: dict[str, Any] = read_toml(model) if model else {}
-    allowed = families(stock)
-    chosen = str(settings.get("model", next(iter(allowed), "")))
-    has_settings = model is not None and bool(settings.keys() - {"data"})
+    allowed = [family for family in every if family.suits(stock)]
+    chosen = str(settings.get("model", allowed[0].all_names[0] if allowed else ""))
 
     verdicts: dict[str, Remarks | InputError] = {}
-    for name, (family, _) in _MODELS.items():
-        if family in allowed and not (has_settings and name == chosen):
-            verdicts[name] = _verdict(stock, name)
-    if has_settings and model is not None and chosen:
+    if model is not None and chosen and settings.keys() - {"data"}:
         verdicts[chosen] = _verdict(stock, model)
-
     print("\nWhat can be fitted")
-    for name, (family, shown) in _MODELS.items():
-        verdict = verdicts.get(name)
-        answer = "yes" if isinstance(verdict, Remarks) else f"no. {verdict}"
-        print(f"  {shown}: {answer if verdict else f'no, it needs {NEEDS[family]}'}")
-    if isinstance(verdict := verdicts.get(chosen), InputError):
-        raise verdict
-    if verdict is not None:
-        how = "With this model file" if "model" in settings else "Without --model"
+    for family in every:
+        for names in family.model_names:
+            if family in allowed and names[0] not in verdicts:
+                verdicts[names[0]] = _verdict(stock, names[0], family)
+            verdict = verdicts.get(names[0], f"it needs {family.needs}")
+            answer = "no, " if isinstance(verdict, str) else "no. "
+            answer = "yes" if isinstance(verdict, Remarks) else f"{answer}{verdict}"
+            print(f"  {', '.join(names)}: {answer}")
+    if isinstance(of_chosen := verdicts.get(chosen), InputError):
+        raise of_chosen
+    if of_chosen is not None:
+        how = "With this model file" if model else "Without --model"
         print(f"  {how}, {chosen} is fitted.")
-        for warning in verdict.warnings:
+        for warning in of_chosen.warnings:
             print(textwrap.fill(warning, 100, initial_indent="  - ", subsequent_indent="    "))
 
 
-def _verdict(stock: Stock, model: str | Path) -> Remarks | InputError:
+def _verdict(stock: Stock, model: str | Path, family: Family | None = None) -> Remarks | InputError:
     try:
-        if isinstance(model, str) and model in VETTERS:
-            return VETTERS[model](stock)
+        if family and (said := family.vet(str(model), stock)) is not None:
+            return said
         # These import JAX, which takes a few seconds.
+        from kafka_jax._xla.runtime import computing
         from kafka_jax.advice.policy import check_before_fit
-        from kafka_jax.results.running import rehearse
-        from kafka_jax.results.setup import find_model
-        from kafka_jax.runtime import computing
+        from kafka_jax.fitting.running import rehearse
+        from kafka_jax.storage.model_files import find_model
 
         setup = find_model(model).for_stock(stock)
         with computing():

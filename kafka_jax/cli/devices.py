@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kafka_jax._xla.runtime import computing
 from kafka_jax.api import fit
 from kafka_jax.errors import InputError
-from kafka_jax.models.production.operating import ProductionOperatingModel
-from kafka_jax.runtime import computing
+from kafka_jax.problem.registry import simulator_named
 from kafka_jax.studies.design import read_design
 from kafka_jax.studies.estimator import Estimator
 from kafka_jax.studies.simulation import simulate
@@ -17,7 +17,7 @@ _STOCKS = 1000
 
 
 def _one_fit(method: str) -> np.ndarray:
-    stock = simulate(ProductionOperatingModel(years=22)).stock
+    stock = simulate(simulator_named("production")(years=22)).stock
     return fit(stock, "schaefer", method, progress=False).states["estimate"].to_numpy()
 
 

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kafka_jax import api
+from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.language import translator
 from kafka_jax.data import read
 from kafka_jax.errors import InputError
-from kafka_jax.folders import check_writable
-from kafka_jax.report.language import translator
-from kafka_jax.results.restoring import setup_of
-from kafka_jax.results.setup import find_model
-from kafka_jax.results.smoothing import check_no_review
-from kafka_jax.runtime import computing
+from kafka_jax.fitting.job import SelfRunning
+from kafka_jax.fitting.restoring import setup_of
+from kafka_jax.storage.folders import check_writable
+from kafka_jax.storage.model_files import find_model
 
 _ALWAYS_WRITTEN = (
     "states.csv", "parameters.csv", "summary.json", "model.toml", "fit.nc", "report.html",
@@ -45,8 +45,9 @@ def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
 
 
 def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
-    if fit.model == "particle":
-        check_no_review(setup_of(fit).run)
+    setup = setup_of(fit)
+    if isinstance(setup.model, SelfRunning):
+        setup.model.refuse_review(setup.run)
         return fit
     if fit.runs[0].failures or not fit.converged:
         fit.remarks.note("There are no diagnostics or advice, since the fit did not converge.")

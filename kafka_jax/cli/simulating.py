@@ -10,32 +10,31 @@ import tomli_w
 import typer
 
 from kafka_jax.api import Fit
+from kafka_jax.basics.settings import validated
 from kafka_jax.cli.fitting import Request, fit_files
 from kafka_jax.data.estimates import read_estimates
 from kafka_jax.errors import InputError
-from kafka_jax.folders import csv_bytes, write_folder
-from kafka_jax.models.operating import OperatingModel
-from kafka_jax.models.production.operating import ProductionOperatingModel
-from kafka_jax.results.assessment import rows_of
-from kafka_jax.results.setup import model_toml
-from kafka_jax.settings import validated
-from kafka_jax.settings_file import FORMAT_VERSION
+from kafka_jax.problem.registry import simulator_named
+from kafka_jax.problem.simulator import Simulator
+from kafka_jax.storage.assessment import rows_of
+from kafka_jax.storage.folders import csv_bytes, write_folder
+from kafka_jax.storage.model_files import model_toml
+from kafka_jax.storage.toml_files import FORMAT_VERSION
 from kafka_jax.studies import blind
-from kafka_jax.studies.design import Operating
-from kafka_jax.studies.simulation import Simulation, simulate
+from kafka_jax.studies.simulation import DEFAULT_SIMULATOR, Simulation, simulate
 
 
-def operating_model(production: bool, assignments: list[str]) -> Operating:
+def operating_model(production: bool, assignments: list[str]) -> Simulator:
     for assignment in assignments:
         if "=" not in assignment:
             raise InputError(f"--set {assignment}: write NAME=VALUE, such as catch_sd=0.7.")
     given = dict(assignment.replace(" ", "").split("=", 1) for assignment in assignments)
-    if production:
-        return validated(ProductionOperatingModel, given, "--set")
-    return validated(OperatingModel, given, "--set")
+    return validated(
+        simulator_named("production" if production else DEFAULT_SIMULATOR), given, "--set"
+    )
 
 
-def write_simulation(folder: Path, seed: int, settings: Operating) -> Simulation:
+def write_simulation(folder: Path, seed: int, settings: Simulator) -> Simulation:
     simulation = simulate(settings, seed)
     used = {"format_version": FORMAT_VERSION, "seed": seed, **settings.model_dump(mode="json")}
     header = "# What the assessor is taken to know: the nominal biology and catchabilities.\n\n"
@@ -58,7 +57,7 @@ def _passphrase(confirm: bool) -> str:
     return str(typer.prompt("Passphrase", hide_input=True, confirmation_prompt=confirm))
 
 
-def write_sealed(folder: Path, seed: int | None, settings: Operating) -> None:
+def write_sealed(folder: Path, seed: int | None, settings: Simulator) -> None:
     if seed is not None:
         print("Warning: a seed that can be guessed gives the truth away. Leave --seed out.")
     seed = secrets.randbits(64) if seed is None else seed
@@ -84,12 +83,11 @@ def print_scores(folder: Path, estimates: Path) -> None:
 
 
 def run_demo(request: Request) -> Fit:
-    fraction = OperatingModel().reported_fraction
+    settings = operating_model(False, [])
+    fraction = settings.reported_fraction
     print(f"A simulated stock, of whose catch about {fraction:.0%} is reported.\n")
     data = request.out / "simulated-stock"
-    truth = (
-        write_simulation(data, request.seed or 0, OperatingModel()).truth["abundance"].to_numpy()
-    )
+    truth = write_simulation(data, request.seed or 0, settings).truth["abundance"].to_numpy()
     fit = fit_files(data, str(data / "model.toml"), request)
     print("\nAgainst the true stock, over all years:")
     for quantity, label in (

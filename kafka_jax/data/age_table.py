@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
@@ -97,7 +98,7 @@ def _ages_in_headers(table: Table, columns: list[Column]) -> list[Age]:
     first: dict[int, Column] = {}
     ages = []
     for column in columns:
-        place = f"{table.source}, {table.name_of(column)}"
+        place = say("{}, {}", table.source, table.name_of(column))
         if (age := parse_age(column.header)) is None:
             example = setting("ignore", [column.header])
             raise InputError(f"{place}: this is not an age. Write it like 3 or 10+, or {example}.")
@@ -121,7 +122,9 @@ def _long_parts(
         else:
             quantity = named.get(column.number)
         if quantity:
-            parts.append(Part(quantity, f"{table.source}, {table.name_of(column)}", [column]))
+            parts.append(
+                Part(quantity, say("{}, {}", table.source, table.name_of(column)), [column])
+            )
         else:
             context.warnings.append(table.explain(column, "is not recognised and is not used"))
     return parts
@@ -166,8 +169,10 @@ def _add(
         )
     for own_name, frame in named.items():
         context.add(own_name, frame, table.source)
-        for_all = ", the same in all years" if table.years is None else ""
-        context.notes.append(f"{where} is the {own_name}{for_all}.")
+        if table.years is None:
+            context.notes.append(say("{} is the {}, the same in all years.", where, own_name))
+        else:
+            context.notes.append(say("{} is the {}.", where, own_name))
 
 
 def _as_parts(start: str, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -179,13 +184,13 @@ def _as_parts(start: str, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataF
 def _sum_of_fleets(frames: dict[str, pd.DataFrame], where: str, context: Context) -> pd.DataFrame:
     for label, frame in frames.items():
         if vocabulary.TOTAL.is_all_of(label):
-            context.notes.append(f"{where}: {quoted(label)} is the catch.")
+            context.notes.append(say("{}: {} is the catch.", where, quoted(label)))
             return frame
     stacked = pd.concat(frames.values())
     counts = stacked.notna().groupby("year").sum().to_numpy()
     uneven = ((counts > 0) & (counts < len(frames))).any()
+    summed = say("{}: the catch is the sum of {}.", where, ", ".join(map(quoted, frames)))
     context.warnings.append(
-        f"{where}: the catch is the sum of {', '.join(map(quoted, frames))}."
-        + (" Where one has no value, it adds nothing." if uneven else "")
+        say("{} Where one has no value, it adds nothing.", summed) if uneven else summed
     )
     return stacked.groupby("year").sum(min_count=1)

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context
 from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import assignment, setting
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 
 def is_catch(name: str) -> bool:
@@ -42,7 +43,7 @@ def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.S
             parts = columns[:at] + columns[at + 1 :]
             is_total = vocabulary.TOTAL.within(name) or vocabulary.CATCH.is_all_of(name)
             if is_total and (adds_up(columns[at], parts) or _same(columns[at], parts)):
-                context.notes.append(f"{source}: {quoted(name)}, the total, is the catch.")
+                context.notes.append(say("{}: {}, the total, is the catch.", source, quoted(name)))
                 return columns[at]
         if not _are_parts(names):
             listed = ", ".join(map(quoted, names))
@@ -50,14 +51,18 @@ def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.S
                 f"{source}: {listed} could each be the catch. To choose one, "
                 f"{setting('catch', names[0])}; to add them up, {assignment('catch', names)}."
             )
-    sentence = f"{source}: the catch is the sum of {', '.join(map(quoted, names))}."
+    sentence = say("{}: the catch is the sum of {}.", source, ", ".join(map(quoted, names)))
     (context.warnings if context.options.catch is None else context.notes).append(sentence)
     total = _sum(columns)
     for column in columns:
         if (gaps := column.isna() & total.notna()).any():
             context.warnings.append(
-                f"{source}: {quoted(column.name)} is empty in {spans(total.index[gaps])}, and "
-                "adds nothing to the catch of those years."
+                say(
+                    "{}: {} is empty in {}, and adds nothing to the catch of those years.",
+                    source,
+                    quoted(column.name),
+                    spans(total.index[gaps]),
+                )
             )
     return total
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data.context import Context
 from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import setting
@@ -103,7 +104,12 @@ def parse_numbers(rows: Sequence[Sequence[Cell]], locate: Locate, context: Conte
             marks[column] = evidence
             remedy = setting("decimal", "." if mark == "," else ",")
             context.warnings.append(
-                f"{locate(row, column)}: {quoted(text)} is read as {readings[mark]:g}, going by "
-                f"the other columns. If that is wrong, {remedy}."
+                say(
+                    "{}: {} is read as {:g}, going by the other columns. If that is wrong, {}.",
+                    locate(row, column),
+                    quoted(text),
+                    readings[mark],
+                    remedy,
+                )
             )
     return values

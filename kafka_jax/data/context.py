@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from kafka_jax.basics.messages import say, with_names_changed
 from kafka_jax.data.frames import TableError
 from kafka_jax.data.labels import legible
 from kafka_jax.data.options import ReadOptions, setting
@@ -100,7 +101,7 @@ class Context:
             if not is_optional:
                 raise
             vars(self).update(before)
-            self.warnings.append(f"{source} is not used: {str(error).rstrip('.')}.")
+            self.warnings.append(say("{} is not used: {}.", source, str(error).rstrip(".")))
 
     def stock(self, name: str, origin: str, folder: Path) -> Stock:
         if any(table in self.tables for table in AT_AGE) and self.option("plus_group") is not None:
@@ -108,13 +109,17 @@ class Context:
         self._refuse_unused_options(origin)
         # Notes travel with saved fits, where this machine's folders mean nothing.
         prefix = re.compile(r"(?<!\S)" + re.escape(str(folder / "_")[:-1]))
+
+        def portable(text: str) -> str:
+            return with_names_changed(text, lambda name: legible(prefix.sub("", name)))
+
         metadata = {
             "name": self.stock_name or name,
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
-            "notes": [legible(prefix.sub("", note)) for note in self.notes],
-            "warnings": [legible(prefix.sub("", warning)) for warning in self.warnings],
+            "notes": [portable(note) for note in self.notes],
+            "warnings": [portable(warning) for warning in self.warnings],
         }
         try:
             return Stock.from_tables(self.tables, metadata)

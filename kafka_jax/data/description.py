@@ -5,10 +5,10 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data.frames import marked_cells
 from kafka_jax.data.quantities import AT_AGE, NUMBERS_AT_AGE
 from kafka_jax.data.stock import Stock
-from kafka_jax.remarks import spans
 
 _WIDTH = 100
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import vocabulary
 from kafka_jax.data.age_table import is_at_age
 from kafka_jax.data.context import Context, plain
@@ -20,8 +21,12 @@ def log_errors(cv: pd.Series, place: str, in_percent: bool, context: Context) ->
     if not in_percent and cv.notna().any() and cv.median() > _LARGEST_USUAL_CV:
         in_percent = True
         context.warnings.append(
-            f"{place} has CVs of about {cv.median():g}, which are read as percentages. If that is "
-            "right, add % to the header."
+            say(
+                "{} has CVs of about {:g}, which are read as percentages. If that is right, "
+                "add % to the header.",
+                place,
+                cv.median(),
+            )
         )
     with np.errstate(over="ignore"):  # Stock refuses what overflows
         errors = np.sqrt(np.log1p((cv.to_numpy() / (100 if in_percent else 1)) ** 2))
@@ -32,11 +37,17 @@ def errors_from_factors(factors: pd.Series, place: str, context: Context) -> pd.
     """SPiCT multiplies an index's sd by these. Only their ratios matter, as the sd is estimated."""
     relative = factors / factors[factors > 0].min()
     if not (relative > 1).any():
-        context.notes.append(f"{place} is the same in every year, so the estimated sd absorbs it.")
+        context.notes.append(
+            say("{} is the same in every year, so the estimated sd absorbs it.", place)
+        )
         return None
     context.warnings.append(
-        f"{place} scales the sd. Years with a larger factor get the further error that it would "
-        f"add to an sd of {_USUAL_SD}."
+        say(
+            "{} scales the sd. Years with a larger factor get the further error that it "
+            "would add to an sd of {}.",
+            place,
+            _USUAL_SD,
+        )
     )
     return _USUAL_SD * (relative.where(relative > 1) ** 2 - 1) ** 0.5
 
@@ -73,12 +84,16 @@ def read_errors(table: Table, role: str | None, context: Context) -> bool:
     series = [one for one in split_series(table, context) if owner(one.name)]
     errors = {}
     for one, values in zip(series, series_values(table, series, context), strict=True):
-        name, place = owner(one.name), f"{table.source}: {one.place}"
+        name, place = owner(one.name), say("{}: {}", table.source, one.place)
         if vocabulary.VARIATION.within(f"{table.names[0][:2]} {table.names[0]} {one.name}"):
             values = log_errors(values, place, "%" in one.name + table.names[0], context)
-            context.notes.append(f"{place} is the CV of {name}, turned into a log-scale error.")
+            context.notes.append(
+                say("{} is the CV of {}, turned into a log-scale error.", place, name)
+            )
         else:
-            context.notes.append(f"{place} is the standard error of {name}, on the log scale.")
+            context.notes.append(
+                say("{} is the standard error of {}, on the log scale.", place, name)
+            )
         errors[name] = values
     context.add("index_se", pd.DataFrame(errors), table.source)
     return True

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import joined, say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import limits
 from kafka_jax.data.labels import parse_age, parse_year, quoted
 from kafka_jax.data.quantities import impossible_value
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 
 class TableError(InputError):
@@ -103,11 +104,11 @@ def marked_cells(frame: pd.DataFrame, marked: np.ndarray) -> str:
     """Which cells of a years-by-ages frame are marked, as "age 1: 1987-1990; age 5: 1994"."""
     years = frame.index.to_numpy()
     whole = marked.all(axis=1) & (marked.shape[1] > 1)
-    parts = [f"all ages: {spans(years[whole])}"] if whole.any() else []
+    parts = [say("all ages: {}", spans(years[whole]))] if whole.any() else []
     for age, column in zip(frame.columns, marked.T & ~whole, strict=True):
         if column.any():
-            parts.append(f"age {age}: {spans(years[column])}")
-    return "; ".join(parts)
+            parts.append(say("age {}: {}", age, spans(years[column])))
+    return joined(parts, "; ")
 
 
 def _split_years(table: str, frame: pd.DataFrame) -> tuple[list[Any] | None, pd.DataFrame]:

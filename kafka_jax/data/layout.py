@@ -3,6 +3,8 @@
 import re
 from itertools import count
 
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import limits, vocabulary
 from kafka_jax.data.cells import Cell, is_missing, is_number
 from kafka_jax.data.context import Context
@@ -13,7 +15,6 @@ from kafka_jax.data.options import setting
 from kafka_jax.data.stock_column import one_stock
 from kafka_jax.data.table import Column, Table
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 
 def find_table(grid: Grid, context: Context) -> Table:
@@ -68,7 +69,9 @@ def _without_comments(rows: list[Row], table: Table) -> list[Row]:
         else:
             comments.append(row.number)
     if comments:
-        table.notes.append(f"{table.source}: comments are passed over (row {spans(comments)}).")
+        table.notes.append(
+            say("{}: comments are passed over (row {}).", table.source, spans(comments))
+        )
     return kept
 
 
@@ -77,8 +80,12 @@ def _set_titles_aside(titles: list[Row], table: Table) -> None:
     for row in titles:
         is_data = sum(map(is_number, row.cells)) > max(1, len(row.filled()) / 2)
         (table.warnings if is_data else table.notes).append(
-            f"{table.source}: row {row.number}, {quoted(row.text())}, lies above the header and "
-            "is passed over."
+            say(
+                "{}: row {}, {}, lies above the header and is passed over.",
+                table.source,
+                row.number,
+                quoted(row.text()),
+            )
         )
 
 
@@ -114,7 +121,7 @@ def _turned(headed: Headed, table: Table) -> tuple[Headed, list[int]]:
         if not remark and (has_values or parse_age(row.filled()[0])):
             series.append(row)
         else:
-            _note_remark(f"row {row.number}", row, table)
+            _note_remark(say("row {}", row.number), row, table)
     label_columns = [at for at in range(first) if any(row.at(at) != "" for row in series)]
     if len(label_columns) > 1 and vocabulary.heads_row_numbers(header.at(label_columns[0])):
         numbered = all(is_number(row.at(label_columns[0])) for row in series)
@@ -151,21 +158,25 @@ def _data_rows(headed: Headed, column_numbers: list[int], table: Table) -> list[
     for row, keep in zip(headed.body, is_data, strict=True):
         if keep:
             continue
-        where, first = f"{line} {row.number}", row.filled()[0]
+        where, first = say("{} {}", said(line), row.number), row.filled()[0]
         label = first if at is None or row.at(at) == "" else row.at(at)
         is_last = row.number > kept[-1].number
         if _is_summary(label) or (is_last and _adds_up(row, kept)):
-            table.notes.append(f"{table.source}: {where} is a total or a mean, and is passed over.")
+            table.notes.append(
+                say("{}: {} is a total or a mean, and is passed over.", table.source, where)
+            )
         elif row.cells == headed.header.cells:
-            table.notes.append(f"{table.source}: {where} repeats the header.")
+            table.notes.append(say("{}: {} repeats the header.", table.source, where))
         elif kept[0].number < row.number and not is_last and _heads_columns(row):
             raise _second_table(where, table)
         elif vocabulary.REMARK.begins(first) or not any(map(is_number, row.cells)):
             _note_remark(where, row, table)
         elif at is None or (is_last and re.match(r"[*\W]*[^\W\d]{2,}\W+\w", cell_text(label))):
-            table.warnings.append(f"{table.source}: {where}, {quoted(row.text())}, is not used.")
+            table.warnings.append(
+                say("{}: {}, {}, is not used.", table.source, where, quoted(row.text()))
+            )
         else:
-            crossing = f"{'row' if table.across else 'column'} {column_numbers[at]}"
+            crossing = say("{} {}", said("row" if table.across else "column"), column_numbers[at])
             found = "the year is empty" if row.at(at) == "" else f"{quoted(label)} is not a year"
             raise InputError(
                 f"{table.source}, {where}, {crossing}: {found}. Write the year like 1967, or "
@@ -213,7 +224,9 @@ def _adds_up(row: Row, above: list[Row]) -> bool:
 
 
 def _note_remark(where: str, row: Row, table: Table) -> None:
-    table.notes.append(f"{table.source}: {where}, {quoted(row.text())}, is passed over as a note.")
+    table.notes.append(
+        say("{}: {}, {}, is passed over as a note.", table.source, where, quoted(row.text()))
+    )
 
 
 def _years(column: Column, table: Table) -> list[int]:
@@ -225,7 +238,7 @@ def _years(column: Column, table: Table) -> list[int]:
                 f"{table.locate(row, column)}: year {year} is past the limit of {limits.YEARS} "
                 "years from the others. Correct it."
             )
-    table.notes.append(table.explain(column, f"holds the years, {min(years)}-{max(years)}"))
+    table.notes.append(table.explain(column, say("holds the years, {}-{}", min(years), max(years))))
     return years
 
 

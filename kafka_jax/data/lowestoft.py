@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.remarks import spans
+from kafka_jax.basics.settings import toml_key
 from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context, plain
 from kafka_jax.data.labels import legible, quoted
@@ -39,8 +42,6 @@ from kafka_jax.data.quantities import (
 )
 from kafka_jax.data.tables import assigned_tables
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
-from kafka_jax.settings import toml_key
 
 _SPAWNING_BIOMASS = -1
 
@@ -100,7 +101,7 @@ def read_listing(index: Path, lines: list[Line], files: list[Path], context: Con
             listing.places.setdefault(matches[0], []).extend([place] if place else [])
         else:
             listing.absent.append((row, name, claim.claim if claim and claim.is_sure else place))
-    context.notes.append(f"{index}: a Lowestoft index file, which says which file is which.")
+    context.notes.append(say("{}: a Lowestoft index file, which says which file is which.", index))
     return listing
 
 
@@ -153,8 +154,12 @@ def read_set(files: Mapping[Path, list[Line]], listing: Listing | None, context:
             claimants.setdefault(table, []).append(path)
     for path in claimants.pop("", []):
         context.warnings.append(
-            f"{path} is a Lowestoft file whose name does not say what it holds, and is not used. "
-            f"To use it, {setting('tables', {NUMBERS: path.name})}, with the right table."
+            say(
+                "{} is a Lowestoft file whose name does not say what it holds, and is not "
+                "used. To use it, {}, with the right table.",
+                path,
+                setting("tables", {NUMBERS: path.name}),
+            )
         )
     for table, paths in claimants.items():
         for path in _chosen(table, paths, files, listing, context):
@@ -171,8 +176,12 @@ def read_set(files: Mapping[Path, list[Line]], listing: Listing | None, context:
     if caught is not None and context.options.plus_group is None:
         context.plus_group = True
         context.notes.append(
-            f"Age {caught.columns[-1]} is taken as a plus group, as is the custom in "
-            f"Lowestoft files. If it is not, {setting('plus_group', False)}."
+            say(
+                "Age {} is taken as a plus group, as is the custom in Lowestoft files. If it "
+                "is not, {}.",
+                caught.columns[-1],
+                setting("plus_group", False),
+            )
         )
 
 
@@ -199,10 +208,12 @@ def _chosen(
 ) -> list[Path]:
     """Of the files that claim one table, those to read. The rest are named."""
     if table == STARTING_VALUES:
-        context.notes += [f"{path} ({table}) is not used." for path in paths]
+        context.notes += [say("{} ({}) is not used.", path, table) for path in paths]
         return []
     if table in (LANDED_AND_DISCARDED.get(name, name) for name in context.options.tables or ()):
-        context.notes += [f"{path} is not used: `tables` names another {table}." for path in paths]
+        context.notes += [
+            say("{} is not used: `tables` names another {}.", path, table) for path in paths
+        ]
         return []
 
     def rank(path: Path) -> tuple[bool, ...]:
@@ -215,7 +226,9 @@ def _chosen(
     best = max(map(rank, paths))
     first = [path for path in paths if rank(path) == best]
     if listing and not best[0] and table not in (SURVEYS, *_tables_of_absent_files(listing)):
-        context.warnings += [f"{path} is not in the index file and is not used." for path in paths]
+        context.warnings += [
+            say("{} is not in the index file and is not used.", path) for path in paths
+        ]
         return []
     if not best[1] and not best[0]:
         first = first if table in (*AT_AGE, SURVEYS) and len(first) == 1 else []
@@ -224,11 +237,11 @@ def _chosen(
     for path in paths:
         if path not in chosen:
             context.warnings.append(
-                f"{path} is not used: another file is the {table}, or it is an old copy."
+                say("{} is not used: another file is the {}, or it is an old copy.", path, table)
             )
         elif listing and not best[0] and table != SURVEYS:
             context.warnings.append(
-                f"{path} is not in the index file, but is taken for the {table}."
+                say("{} is not in the index file, but is taken for the {}.", path, table)
             )
     return chosen
 
@@ -246,8 +259,13 @@ def _tell_of_disagreement(file: Evidence, claims: list[Claim], context: Context)
     is_misplaced = bool(places) and kind not in places and not claims[0].part
     if is_misnamed or is_misplaced or (file.name is None and not places):
         context.warnings.append(
-            f"{file.path} is taken for the {kind}, although its name or its place in the index "
-            f"file does not say so. If that is wrong, {setting('tables')}."
+            say(
+                "{} is taken for the {}, although its name or its place in the index file "
+                "does not say so. If that is wrong, {}.",
+                file.path,
+                kind,
+                setting("tables"),
+            )
         )
 
 
@@ -260,7 +278,9 @@ def _tell_of_absent_files(listing: Listing, context: Context) -> None:
                 "file. Put it there, or write **** if there is none."
             )
         if table != STARTING_VALUES:
-            context.warnings.append(f"{listing.path}, row {row}: {quoted(name)} is not there.")
+            context.warnings.append(
+                say("{}, row {}: {} is not there.", listing.path, row, quoted(name))
+            )
 
 
 def _has(table: str, context: Context) -> bool:
@@ -277,7 +297,7 @@ def _read_file(path: Path, lines: list[Line], table: str, context: Context) -> N
         raise InputError(f"{path}: a Lowestoft file cannot be `{table}`. Use `surveys`.")
     form = TONNAGE if table in (LANDINGS, DISCARDS) else table
     context.add(table, parse_table(lines, form, str(path), context), str(path))
-    context.notes.append(f"{path} is the {table}.")
+    context.notes.append(say("{} is the {}.", path, table))
 
 
 def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
@@ -290,25 +310,37 @@ def _add_surveys(path: Path, lines: list[Line], context: Context) -> None:
         names.add(name)
         first_age = int(frame.columns[0])
         if context.names("ignore", name):
-            context.notes.append(f"{path}: survey {quoted(name)} is ignored, as set.")
+            context.notes.append(say("{}: survey {} is ignored, as set.", path, quoted(name)))
             continue
         if first_age < _SPAWNING_BIOMASS:
             context.warnings.append(
-                f"{path}: survey {quoted(name)} is not used: its age code {first_age} is unknown."
+                say(
+                    "{}: survey {} is not used: its age code {} is unknown.",
+                    path,
+                    quoted(name),
+                    first_age,
+                )
             )
             continue
         if first_age == _SPAWNING_BIOMASS:
             context.add_indices(frame.set_axis([name], axis="columns"), str(path))
             context.index_kind[name] = "ssb"
-            meaning = "spawning biomass"
+            meaning: str = said("spawning biomass")
             context.warnings.append(
-                f"{path}: survey {quoted(name)} has ages -1 -1, and is taken for spawning biomass. "
-                f"If it is not, set kind under [indices.{toml_key(name)}] in the model file."
+                say(
+                    "{}: survey {} has ages -1 -1, and is taken for spawning biomass. If it is "
+                    "not, set kind under [indices.{}] in the model file.",
+                    path,
+                    quoted(name),
+                    toml_key(name),
+                )
             )
         else:
             context.add(INDEX_AT_AGE + name, frame, str(path))
-            meaning = f"ages {spans(map(int, frame.columns))}"
+            meaning = say("ages {}", spans(map(int, frame.columns)))
         # Spawning biomass with no time of its own is that at spawning time.
         if timing > 0 or first_age != _SPAWNING_BIOMASS:
             context.index_timing[name] = timing
-        context.notes.append(f"{path}: {quoted(name)} is an index of {meaning}, per unit effort.")
+        context.notes.append(
+            say("{}: {} is an index of {}, per unit effort.", path, quoted(name), meaning)
+        )

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import limits
 from kafka_jax.data.cells import is_missing, is_number, parse_numbers
 from kafka_jax.data.context import Context
@@ -15,7 +17,6 @@ from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import ReadOptions
 from kafka_jax.data.quantities import impossible_value
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 # The layout code says whether values differ by (year, age).
 _LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}
@@ -121,7 +122,7 @@ def parse_surveys(lines: list[Line], source: str, context: Context) -> list[Surv
     if len(starts) > limits.INDICES:
         raise InputError(f"{source}: past the limit of {limits.INDICES} surveys. Use fewer.")
     if not starts:
-        context.warnings.append(f"{source} holds no survey.")
+        context.warnings.append(say("{} holds no survey.", source))
     blocks = pairwise([*starts, len(lines) + 1])
     return [_survey(lines[start - 1 : end - 1], source, context) for start, end in blocks]
 
@@ -131,7 +132,7 @@ def _survey(lines: list[Line], source: str, context: Context) -> Survey:
         raise _outside_a_survey(source, lines[-1])
     name = " ".join(lines[0].text.split()).rstrip(",; ").strip('"') or "survey"
     years = _declared(lines[1], "year", source)
-    at_timing = f"{source}, row {lines[2].number}"
+    at_timing = say("{}, row {}", source, lines[2].number)
     start, end = parse_numbers([lines[2].values()[2:4]], lambda *_: at_timing, context)[0]
     if not (0 <= start <= 1 and 0 <= end <= 1):
         raise InputError(
@@ -140,13 +141,15 @@ def _survey(lines: list[Line], source: str, context: Context) -> Survey:
         )
     code = lines[3].integers()[0]
     ages = range(code, code + 1) if code < 0 else _declared(lines[3], "age", source)
-    block = _Block(f"{source}, survey {quoted(name)}", "survey", years, len(ages) + 1)
+    block = _Block(say("{}, survey {}", source, quoted(name)), "survey", years, len(ages) + 1)
     values = _read_block(block, lines[3], lines[4:], context)
     effort, caught = values[:, :1], values[:, 1:]
     unusable = ~(effort[:, 0] > 0) & (caught > 0).any(axis=1)
     if unusable.any():
         without = spans(np.array(years)[unusable])
-        context.warnings.append(f"{block.source}: no effort in {without}; taken as missing.")
+        context.warnings.append(
+            say("{}: no effort in {}; taken as missing.", block.source, without)
+        )
     with np.errstate(over="ignore"):  # Stock refuses what overflows
         per_effort = caught / np.where(effort > 0, effort, np.nan)
     # A survey that ends before it starts runs over New Year.
@@ -198,7 +201,7 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
     height, width = len(block.years), block.width
     if joined := _unwrapped(lines, height, width):
         lines = joined
-        context.notes.append(f"{block.source}: each row runs over several lines.")
+        context.notes.append(say("{}: each row runs over several lines.", block.source))
     rows, after = lines[:height], lines[height:]
     if len(rows) < height:
         raise InputError(
@@ -213,7 +216,7 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
     )
     if labelled:
         rows = [line._replace(words=line.words[1:]) for line in rows]
-        context.notes.append(f"{block.source}: the first column holds the years.")
+        context.notes.append(say("{}: the first column holds the years.", block.source))
     for line in rows:
         if len(line.words) < width:
             raise InputError(
@@ -223,12 +226,14 @@ def _read_block(block: _Block, header: Line, lines: list[Line], context: Context
             )
 
     def locate(row: int, column: int) -> str:
-        return f"{block.source}, row {rows[row].number}, column {column + 1 + labelled}"
+        return say("{}, row {}, column {}", block.source, rows[row].number, column + 1 + labelled)
 
     values = parse_numbers([line.words[:width] for line in rows], locate, context)
     if block.table == "survey" and (values < 0).any():
         years = spans(np.array(block.years)[(values < 0).any(axis=1)])
-        context.notes.append(f"{block.source}: negative values in {years} are taken as missing.")
+        context.notes.append(
+            say("{}: negative values in {} are taken as missing.", block.source, years)
+        )
     values[(values < 0) if block.table == "survey" else (values == -1)] = np.nan
     if wrong := impossible_value(block.table, values):
         remedy = wrong[2].replace("leave the cell empty", "write -1")
@@ -263,7 +268,11 @@ def _report_surplus(block: _Block, rows: list[Line], after: list[Line], context:
         # Declaring fewer ages than a survey has is the usual way to leave its old ages out.
         customary = block.table == "survey" and len(wide) == len(rows)
         (context.notes if customary else context.warnings).append(
-            f"{block.source}: values past the declared ages are not used (rows {spans(wide)})."
+            say(
+                "{}: values past the declared ages are not used (rows {}).",
+                block.source,
+                spans(wide),
+            )
         )
     extra = [line for line in after if any(map(is_number, line.values()))]
     if block.table == "survey":
@@ -274,6 +283,10 @@ def _report_surplus(block: _Block, rows: list[Line], after: list[Line], context:
     if extra:
         repeats = len(rows) == 1 and all(line.values() == rows[0].values() for line in extra)
         (context.notes if repeats else context.warnings).append(
-            f"{block.source}: rows {spans(line.number for line in extra)} are past what the "
-            f"header declares and are not used{' (they repeat the first)' if repeats else ''}."
+            say(
+                "{}: rows {} are past what the header declares and are not used{}.",
+                block.source,
+                spans(line.number for line in extra),
+                said(" (they repeat the first)" if repeats else ""),
+            )
         )

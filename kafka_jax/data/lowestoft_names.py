@@ -4,12 +4,13 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from kafka_jax.basics.messages import said
 from kafka_jax.data.quantities import DISCARDS, LANDED_FRACTION, LANDINGS
 from kafka_jax.data.vocabulary import VERSION
 
 TONNAGE, NUMBERS, WEIGHTS = "catch", "catch_at_age", "catch_weight_at_age"
 SURVEYS = "surveys"
-STARTING_VALUES = "starting values of F"
+STARTING_VALUES = said("starting values of F")
 TOTAL = "total"
 
 

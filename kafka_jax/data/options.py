@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.settings import Settings, toml_value
 from kafka_jax.data.quantities import AT_AGE, BY_NAME, LANDED_AND_DISCARDED, LANDED_FRACTION
-from kafka_jax.settings import Settings, toml_value
 
 TABLE_NAMES = (
     "catch", "indices", "index_se", *AT_AGE, "index_info", "surveys", *LANDED_AND_DISCARDED,
@@ -80,4 +81,4 @@ def assignment(name: str, value: object) -> str:
 def setting(name: str, value: object = None) -> str:
     """How a message points to a setting. With no value to suggest, it only names the setting."""
     shown = f"`{name}`" if value is None else assignment(name, value)
-    return f"set {shown} under `[data]` in the model file"
+    return say("set {} under `[data]` in the model file", shown)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import TableError, by_year_and_age, spread_over_years
 from kafka_jax.data.labels import quoted
@@ -61,14 +62,17 @@ def _taken(start: str, context: Context) -> dict[str, pd.DataFrame]:
 def _leave_out(tables: list[str], context: Context) -> None:
     for table in filter(context.sources.__contains__, tables):
         context.warnings.append(
-            f"{context.sources[table]} is not used: it does not fit the total catch at age."
+            say("{} is not used: it does not fit the total catch at age.", context.sources[table])
         )
 
 
 def _warn_of_landings_alone(source: str, context: Context) -> None:
     context.warnings.append(
-        f"{source} holds landings, which are taken for the catch since there is no total. "
-        "Any discards are left out."
+        say(
+            "{} holds landings, which are taken for the catch since there is no total. "
+            "Any discards are left out.",
+            source,
+        )
     )
 
 
@@ -87,7 +91,7 @@ def _add_total_numbers(parts: dict[str, pd.DataFrame], context: Context) -> None
         _warn_of_landings_alone(sources[0], context)
     else:
         listed = ", ".join(map(quoted, names))
-        context.warnings.append(f"{', '.join(sources)}: the catch is the sum of {listed}.")
+        context.warnings.append(say("{}: the catch is the sum of {}.", ", ".join(sources), listed))
     total = pd.concat([parts[name] for name in names]).groupby("year").sum(min_count=1)
     if LANDINGS in names:  # Discards alone are no catch.
         total = total.where(parts[LANDINGS].reindex_like(total).notna())
@@ -98,7 +102,7 @@ def _add_total_tonnage(tonnages: dict[str, pd.DataFrame], context: Context) -> N
     total, source = tonnages[LANDINGS], context.sources[LANDINGS]
     if DISCARDS in tonnages:
         total = total + tonnages[DISCARDS].reindex_like(total).fillna(0.0)
-        context.notes.append(f"{source}: the total catch is these landings and the discards.")
+        context.notes.append(say("{}: the total catch is these landings and the discards.", source))
     else:
         _warn_of_landings_alone(source, context)
     context.add("catch", total, source)
@@ -121,7 +125,9 @@ def _add_total_weights(
     assert isinstance(counted, pd.DataFrame)
     mean = first if len(weights) == 1 else (weighed / counted).where(counted > 0, first)
     context.add("catch_weight_at_age", mean, sources)
-    context.warnings.append(f"The catch has no weights of its own, so they come from {sources}.")
+    context.warnings.append(
+        say("The catch has no weights of its own, so they come from {}.", sources)
+    )
 
 
 def _that_fit(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import limits, lowestoft, workbook
 from kafka_jax.data.context import Context
 from kafka_jax.data.delimited import split_text
@@ -90,7 +91,7 @@ def _data_files(folder: Path, context: Context) -> list[Path]:
     files = []
     for path in _files_in(folder):
         if context.names("ignore", *_names(path)):
-            context.notes.append(f"{path} is ignored, as set.")
+            context.notes.append(say("{} is ignored, as set.", path))
         elif not _NOT_DATA.match(path.name) or _assigned(path, context):
             files.append(path)
     return files
@@ -122,7 +123,7 @@ def _read_files(files: list[Path], given: Path | None, context: Context) -> None
             if expected:
                 faults[path] = error
             else:
-                context.notes.append(f"{path} is not a table, and is passed over.")
+                context.notes.append(say("{} is not a table, and is passed over.", path))
 
     in_lowestoft_form = _read_lowestoft(texts, given, context)
     # Beside a whole Lowestoft set, any other file is a side file, which must not stop it.
@@ -136,12 +137,12 @@ def _read_files(files: list[Path], given: Path | None, context: Context) -> None
             continue
         is_table = given or path.suffix.lower() in (".csv", ".tsv") or _assigned(path, context)
         if not is_table and not _has_numbers(text):
-            context.notes.append(f"{path} is not a table, and is passed over.")
+            context.notes.append(say("{} is not a table, and is passed over.", path))
         elif is_table or path.suffix.lower() in _TABLE_SUFFIXES:
             with context.on_trial(str(path), are_side_files and not _assigned(path, context)):
                 grids.append(split_text(text, str(path), _names(path), context))
         else:
-            context.warnings.append(f"{path} is not used. If it is a table, name it *.csv.")
+            context.warnings.append(say("{} is not used. If it is a table, name it *.csv.", path))
     read_grids(grids, context, are_side_files)
 
 
@@ -165,7 +166,7 @@ def _read_lowestoft(texts: dict[Path, str], given: Path | None, context: Context
             own[path] = texts.get(path) or decode(file_bytes(path), str(path), context)
     elif given and any_lowestoft:
         context.warnings.append(
-            f"Only {given} is read. To read the other Lowestoft files, give their folder."
+            say("Only {} is read. To read the other Lowestoft files, give their folder.", given)
         )
     lowestoft.read_set({path: split_lines(own[path]) for path in own}, listing, context)
     return {*own, *indexes}
@@ -191,7 +192,9 @@ def _listing(
             f"{first} and {others[0]} are both Lowestoft index files. Give the path of "
             "the one to read, in place of the folder."
         )
-    context.warnings += [f"{path} is not used: {first.name} is the index file." for path in others]
+    context.warnings += [
+        say("{} is not used: {} is the index file.", path, first.name) for path in others
+    ]
     return read(first, context)
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import number, spans
 from kafka_jax.data.stock import Stock
 from kafka_jax.data.totals import catch_in_weight, usual_ratio, years_without_ages
-from kafka_jax.remarks import number, spans
 
 _LARGEST_MISMATCH = 1.2
 _HIGHEST_MORTALITY = 5.0
@@ -43,8 +44,11 @@ def _of_catch(stock: Stock) -> Iterator[str]:
     empty = numbers.index[(numbers == 0).all(axis=1)]
     if len(closed := empty.difference(years_without_ages(stock))):
         yield (
-            f"catch_at_age is zero at every age in {spans(closed)}, which is read as a closed "
-            "fishery. SAM reads it as missing: if it is, write -1 or leave the cells empty."
+            say(
+                "catch_at_age is zero at every age in {}, which is read as a closed fishery. "
+                "SAM reads it as missing: if it is, write -1 or leave the cells empty.",
+                spans(closed),
+            )
         )
     weighed = catch_in_weight(stock)
     if total is None or weighed is None:
@@ -58,16 +62,24 @@ def _of_catch(stock: Stock) -> Iterator[str]:
     if off.any():
         first = off.argmax()
         yield (
-            f"catch_at_age times its weights does not match the total catch in "
-            f"{spans(pairs.index[off])}: in {pairs.index[first]} it is {number(products[first])}, "
-            f"against {number(totals[first])}. Check the units and the rows of those years."
+            say(
+                "catch_at_age times its weights does not match the total catch in {}: in {} "
+                "it is {}, against {}. Check the units and the rows of those years.",
+                spans(pairs.index[off]),
+                pairs.index[first],
+                number(products[first]),
+                number(totals[first]),
+            )
         )
     # The two may well be in different units, such as kilograms and tonnes.
     left = usual / 1000 ** np.round(np.log10(usual) / 3)
     if not 1 / _LARGEST_MISMATCH < left < _LARGEST_MISMATCH:
         yield (
-            f"catch_at_age times its weights is usually {number(usual)} times the total catch. "
-            "Check that both hold the same fleets and discards, and that the weights are right."
+            say(
+                "catch_at_age times its weights is usually {} times the total catch. Check "
+                "that both hold the same fleets and discards, and that the weights are right.",
+                number(usual),
+            )
         )
 
 
@@ -78,24 +90,28 @@ def _of_biology(stock: Stock) -> Iterator[str]:
             yield "natural_mortality climbs with age to 1, like a maturity ogive. Check its file."
         elif not (by_age > 0).any() or (by_age > _HIGHEST_MORTALITY).any():
             yield (
-                f"natural_mortality runs from {np.nanmin(by_age):.3g} to {np.nanmax(by_age):.3g} "
-                "a year, which is implausible. Check its file, and that it is no percentage."
+                say(
+                    "natural_mortality runs from {:.3g} to {:.3g} a year, which is implausible. "
+                    "Check its file, and that it is no percentage.",
+                    np.nanmin(by_age),
+                    np.nanmax(by_age),
+                )
             )
     if (maturity := stock.maturity) is not None:
         by_age = maturity.mean().to_numpy()
         if not (by_age > 0).any():
             yield "maturity is zero at every age, so there are no spawners. Check its file."
         elif by_age[-1] < max(by_age[0], 0.4):
-            yield f"maturity is only {by_age[-1]:.2g} at the oldest age. Check its file."
+            yield say("maturity is only {:.2g} at the oldest age. Check its file.", by_age[-1])
     for name in ("weight_at_age", "catch_weight_at_age"):
         if (weights := getattr(stock, name)) is not None:
             by_age = weights.where(weights > 0).mean().dropna().to_numpy()
             if not len(by_age) or by_age[-1] < 0.8 * by_age[0]:
-                yield f"{name} is zero, or falls with age. Check its file."
+                yield say("{} is zero, or falls with age. Check its file.", name)
     for name in ("fishing_before_spawning", "mortality_before_spawning"):
         shares = getattr(stock, name)
         if shares is not None and is_like_an_ogive(shares.mean().to_numpy()):
-            yield f"{name} climbs with age to 1, like a maturity ogive. Check its file."
+            yield say("{} climbs with age to 1, like a maturity ogive. Check its file.", name)
 
 
 def _of_indices(stock: Stock) -> Iterator[str]:
@@ -103,7 +119,7 @@ def _of_indices(stock: Stock) -> Iterator[str]:
         known = index.dropna()
         offsets = known.to_numpy() - known.index.to_numpy()
         if len(known) > 3 and np.ptp(offsets) < 1 and known.iloc[-1] - known.iloc[0] >= 3:
-            yield f"Index {name} rises by 1 each year, as a column of times does. Check it."
+            yield say("Index {} rises by 1 each year, as a column of times does. Check it.", name)
 
 
 def _of_jumps(stock: Stock) -> Iterator[str]:
@@ -120,7 +136,9 @@ def _of_jumps(stock: Stock) -> Iterator[str]:
             if _stands_out(levels, at + 1)
         ]
         if years:
-            yield f"{name} jumps about a thousandfold in {spans(years)}. Check its unit there."
+            yield say(
+                "{} jumps about a thousandfold in {}. Check its unit there.", name, spans(years)
+            )
 
 
 def _stands_out(levels: np.ndarray, at: int) -> bool:

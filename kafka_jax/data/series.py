@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import limits, vocabulary
 from kafka_jax.data.context import Context
 from kafka_jax.data.frames import year_index
@@ -76,7 +77,9 @@ def split_series(table: Table, context: Context) -> list[Series]:
     series = []
     for label, rows in groups.items():
         for column in table.columns:
-            place = table.name_of(column) + (f" for {quoted(label)}" if label else "")
+            place = table.name_of(column)
+            if label:
+                place = say("{} for {}", place, quoted(label))
             series.append(Series(_name(column.header, label, several), place, column, rows))
     return series
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pandas as pd
 
+from kafka_jax.basics.messages import said, say
 from kafka_jax.data import vocabulary
 from kafka_jax.data.catch_columns import adds_up, is_catch, total_catch
 from kafka_jax.data.context import Context, plain
@@ -48,7 +49,7 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
             meanings[one.name] = "error"
         elif one.name in owners:
             _not_used(
-                one, f"gives errors for no index in use ({_if_an_index(one)})", table, context
+                one, say("gives errors for no index in use ({})", _if_an_index(one)), table, context
             )
 
     used = [one for one in series if meanings.get(one.name)]
@@ -59,18 +60,18 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
         if owner is None or meanings[owner.name] != "index":
             _not_used(
                 clock,
-                f"follows the year, times no index in use ({_if_an_index(clock)})",
+                say("follows the year, times no index in use ({})", _if_an_index(clock)),
                 table,
                 context,
             )
             continue
         (times,), name = series_values(table, [clock], context), _index_name(owner.name, context)
-        place = f"{table.source}: {clock.place}"
+        place = say("{}: {}", table.source, clock.place)
         for own in values:
             if owner.name in (own, owners.get(own)):
                 values[own] = by_own_years(values[own], times, place)
         context.index_timing.setdefault(name, timing(times, place, context))
-        context.notes.append(f"{place} is the time of {name}.")
+        context.notes.append(say("{} is the time of {}.", place, name))
     catches, indices = [], {}
     for one in used:
         meaning = meanings[one.name]
@@ -82,7 +83,7 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
         elif meaning == "index":
             name = _index_name(one.name, context)
             indices[name] = values[one.name]
-            explanation = f"is the index {name}"
+            explanation = say("is the index {}", name)
         else:
             name = _index_name(owners[one.name], context)
             if f"{name}_se" in indices:
@@ -90,12 +91,12 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
                 raise InputError(
                     f"{table.source}, {one.place}: {name} has errors twice; {example}."
                 )
-            place = f"{table.source}: {one.place}"
+            place = say("{}: {}", table.source, one.place)
             errors, explanation = _as_log_errors(values[one.name], name, place, context)
             if errors is None:
                 continue
             indices[f"{name}_se"] = errors
-        context.notes.append(f"{table.source}: {one.place} {explanation}.")
+        context.notes.append(say("{}: {} {}.", table.source, one.place, said(explanation)))
     if catches:
         catch = total_catch(catches, table.source, context)
         context.add("catch", catch.to_frame("catch"), table.source)
@@ -109,7 +110,7 @@ def _meaning(
     """One of "catch", "total" and "index", or None for a series that is not used."""
     options, name, header = context.options, one.name, one.column.header
     if context.names("ignore", name):
-        context.notes.append(f"{table.source}: {one.place} is ignored, as set.")
+        context.notes.append(say("{}: {} is ignored, as set.", table.source, one.place))
         return None
     if context.names("catch", name, header):
         return "catch"
@@ -118,10 +119,10 @@ def _meaning(
         return "index"
     is_index = vocabulary.INDEX.within(name) or vocabulary.INDEX.within(header)
     if vocabulary.is_effort(header) or (not is_index and vocabulary.is_effort(name)):
-        reason = f"is taken for effort or the like ({_if_an_index(one)})"
+        reason = say("is taken for effort or the like ({})", _if_an_index(one))
         return _not_used(one, reason, table, context)
     if vocabulary.DERIVED.within(header) and not fleets:
-        reason = f"is taken for a bound, a logarithm or a fit ({_if_an_index(one)})"
+        reason = say("is taken for a bound, a logarithm or a fit ({})", _if_an_index(one))
         return _not_used(one, reason, table, context)
     if not is_index and (is_catch(name) or fleets):
         meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "catch"
@@ -131,7 +132,9 @@ def _meaning(
         meaning = "total" if vocabulary.TOTAL.is_all_of(name) else "index"
     option = "indices" if meaning == "index" else "catch"
     if getattr(options, option) is not None:
-        context.notes.append(f"{table.source}: {one.place} is not used: `{option}` omits it.")
+        context.notes.append(
+            say("{}: {} is not used: `{}` omits it.", table.source, one.place, option)
+        )
         return None
     return meaning
 
@@ -146,16 +149,18 @@ def _leave_totals_out(
     for one in series:
         if meanings[one.name] == "total" and not keep:
             example = setting("catch", one.name)
-            reason = f"is a total (if it is the catch, {example})"
+            reason = say("is a total (if it is the catch, {})", example)
             meanings[one.name] = _not_used(one, reason, table, context)
 
 
 def _if_an_index(one: Series) -> str:
-    return "if it is an index, " + setting("indices", [one.name])
+    return say("if it is an index, {}", setting("indices", [one.name]))
 
 
 def _not_used(one: Series, reason: str, table: Table, context: Context) -> str | None:
-    context.warnings.append(f"{table.source}: {one.place} {reason} and is not used.")
+    context.warnings.append(
+        say("{}: {} {} and is not used.", table.source, one.place, said(reason))
+    )
     return None
 
 
@@ -221,11 +226,11 @@ def _as_log_errors(
 ) -> tuple[pd.Series | None, str]:
     header = str(given.name)
     if vocabulary.SD_FACTOR.begins(header):
-        return errors_from_factors(given, place, context), f"is a factor on the sd of {index}"
+        return errors_from_factors(given, place, context), say("is a factor on the sd of {}", index)
     if not vocabulary.VARIATION.within(header) or header.lower().endswith("_se"):
-        return given, f"is the standard error of {index}, on the log scale"
+        return given, say("is the standard error of {}, on the log scale", index)
     errors = log_errors(given, place, "%" in header, context)
-    return errors, f"is the CV of {index}, turned into a log-scale error"
+    return errors, say("is the CV of {}, turned into a log-scale error", index)
 
 
 def _index_name(header: str, context: Context) -> str:

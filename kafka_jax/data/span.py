@@ -1,10 +1,11 @@
 """A stock within the years that the `years` setting chooses."""
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data.options import setting
 from kafka_jax.data.quantities import BIOLOGY, INDEX_AT_AGE
 from kafka_jax.data.stock import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 
 def within(stock: Stock, first: int, last: int, origin: str) -> Stock:
@@ -32,6 +33,6 @@ def within(stock: Stock, first: int, last: int, origin: str) -> Stock:
         metadata[key] = {name: value for name, value in metadata[key].items() if name in names}
     for name in (*stock.indices, *stock.indices_at_age):
         if name not in names:
-            metadata["warnings"].append(f"Index {name} has no values and is left out.")
-    metadata["notes"].append(f"Only the years {first}-{last} are used, as set.")
+            metadata["warnings"].append(say("Index {} has no values and is left out.", name))
+    metadata["notes"].append(say("Only the years {}-{} are used, as set.", first, last))
     return Stock.from_tables(tables, metadata)

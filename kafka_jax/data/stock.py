@@ -9,12 +9,13 @@ from typing import Any, Generic, NoReturn, TypeVar
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import stock_indices
 from kafka_jax.data.csv_texts import csv_texts
 from kafka_jax.data.frames import by_year, consecutive_years, fault
 from kafka_jax.data.quantities import AT_AGE, BY_NAME, PART_AT_AGE, PART_WEIGHT_AT_AGE
 from kafka_jax.data.stock_ages import parts_of_catch, tables_at_age
-from kafka_jax.remarks import spans
 
 T = TypeVar("T")
 Biology = pd.DataFrame | pd.Series | float | None
@@ -250,5 +251,7 @@ def _total_catch(given: object, notes: list[str]) -> pd.Series:
         raise fault("catch", "there are no values. Give the catch of each year.")
     trimmed = frame.iloc[known[0] : known[-1] + 1]
     if outside := set(frame.index) - set(trimmed.index):
-        notes.append(f"There is no catch for {spans(outside)}; the series leaves those years out.")
+        notes.append(
+            say("There is no catch for {}; the series leaves those years out.", spans(outside))
+        )
     return consecutive_years(trimmed).iloc[:, 0].rename("catch")

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data.frames import (
     AgeFrame,
     by_year_and_age,
@@ -14,7 +16,6 @@ from kafka_jax.data.frames import (
 )
 from kafka_jax.data.quantities import BIOLOGY, NUMBERS_AT_AGE, PART_AT_AGE, PART_WEIGHT_AT_AGE
 from kafka_jax.data.stock_indices import by_name
-from kafka_jax.remarks import spans
 
 
 def tables_at_age(
@@ -83,6 +84,13 @@ def _match_ages(
         )
     if leader.plus and ages[-1] > needed[-1]:
         warnings.append(
-            f"{name} runs to age {ages[-1]}, but {leader_name} ends at {needed[-1]}+: "
-            f"its age {needed[-1]} is not an average over the plus group."
+            say(
+                "{} runs to age {}, but {} ends at {}+: its age {} is not an average over the "
+                "plus group.",
+                name,
+                ages[-1],
+                leader_name,
+                needed[-1],
+                needed[-1],
+            )
         )

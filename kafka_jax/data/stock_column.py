@@ -1,5 +1,7 @@
 """Several stocks in one table, as CMSY keeps them."""
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import listing
 from kafka_jax.data import vocabulary
 from kafka_jax.data.cells import is_missing, is_number
 from kafka_jax.data.context import Context, plain
@@ -8,7 +10,6 @@ from kafka_jax.data.header import Headed
 from kafka_jax.data.labels import parse_year, quoted
 from kafka_jax.data.options import setting
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import listing
 
 
 def one_stock(headed: Headed, source: str, context: Context) -> Headed:
@@ -39,7 +40,9 @@ def one_stock(headed: Headed, source: str, context: Context) -> Headed:
     if unnamed := [row.number for row in rows if is_missing(row.at(at))]:
         raise InputError(f"{source}, row {unnamed[0]}: it names no stock. Name it in every row.")
     context.stock_name = names[plain(asked)]
-    context.notes.append(f"{source}: only the stock {quoted(context.stock_name)} is read, as set.")
+    context.notes.append(
+        say("{}: only the stock {} is read, as set.", source, quoted(context.stock_name))
+    )
     own = [row for row in headed.body if plain(row.at(at)) == plain(asked)]
     return headed._replace(
         header=_emptied(headed.header, at), body=[_emptied(row, at) for row in own]

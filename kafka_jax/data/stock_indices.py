@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import limits
 from kafka_jax.data.frames import by_year, by_year_and_age, fault, marked_cells, year_index
 from kafka_jax.data.labels import quoted
 from kafka_jax.data.quantities import INDEX_AT_AGE, INDEX_KINDS
-from kafka_jax.remarks import spans
 
 # A log-scale error of 3 is a 95% interval of a factor of 350 each way: no survey reports that.
 _LARGEST_PLAUSIBLE_SE = 3.0
@@ -43,9 +44,11 @@ def aggregated_indices(
     kept, kept_errors = {}, {}
     for name, column in series.items():
         if (column == 0).any():
-            warnings.append(f"Index {name}: zero taken as missing in {spans(years[column == 0])}.")
+            warnings.append(
+                say("Index {}: zero taken as missing in {}.", name, spans(years[column == 0]))
+            )
         if not (column > 0).any():
-            warnings.append(f"Index {name} has no values and is left out.")
+            warnings.append(say("Index {} has no values and is left out.", name))
             continue
         kept[name] = np.where(column > 0, column, np.nan)
         error = errors.get(name, np.full(len(years), np.nan))
@@ -61,20 +64,25 @@ def indices_by_age(
         frame, plus = by_year_and_age(INDEX_AT_AGE + name, table)
         if plus and frame.columns[-1] != plus_age:
             warnings.append(
-                f"Index {name}: ages {frame.columns[-1]}+ are not used, because the catch has "
-                "no such plus group."
+                say(
+                    "Index {}: ages {}+ are not used, because the catch has no such plus group.",
+                    name,
+                    frame.columns[-1],
+                )
             )
             frame = frame.iloc[:, :-1]
         values = frame.to_numpy()
         if (values == 0).any():
             warnings.append(
-                f"Index {name}: zero taken as missing at {marked_cells(frame, values == 0)}."
+                say(
+                    "Index {}: zero taken as missing at {}.", name, marked_cells(frame, values == 0)
+                )
             )
         if (values > 0).any():
             values = np.where(values > 0, values, np.nan)
             kept[name] = pd.DataFrame(values, frame.index, frame.columns)
         else:
-            warnings.append(f"Index {name} has no values and is left out.")
+            warnings.append(say("Index {} has no values and is left out.", name))
     return kept
 
 
@@ -109,7 +117,10 @@ def _of_known_indices(
 ) -> dict[str, Any]:
     values = by_name(table, given)
     for name in values:
-        if name not in names and f"Index {name} has no values and is left out." not in warnings:
+        if (
+            name not in names
+            and say("Index {} has no values and is left out.", name) not in warnings
+        ):
             known = ", ".join(names) or "none"
             raise fault(table, f"there is no index {quoted(name)}. The indices are: {known}.")
     return {name: values[name] for name in names if name in values}
@@ -143,11 +154,17 @@ def _usable_errors(
 ) -> np.ndarray:
     if (errors == 0).any():
         where = spans(years[errors == 0])
-        warnings.append(f"Index {name}: a zero standard error taken as not given in {where}.")
+        warnings.append(
+            say("Index {}: a zero standard error taken as not given in {}.", name, where)
+        )
     if (errors > _LARGEST_PLAUSIBLE_SE).any():
         warnings.append(
-            f"Index {name}: standard errors reach {np.nanmax(errors):g}. They are read on the "
-            "log scale; if they are in the index's units, divide them by the index."
+            say(
+                "Index {}: standard errors reach {:g}. They are read on the log scale; if "
+                "they are in the index's units, divide them by the index.",
+                name,
+                np.nanmax(errors),
+            )
         )
     return np.where(errors > 0, errors, np.nan)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kafka_jax.basics.messages import said, say
 from kafka_jax.data.cells import Cell, is_missing, is_number, parse_numbers
 from kafka_jax.data.context import Context
 from kafka_jax.data.labels import quoted
@@ -37,18 +38,18 @@ class Table:
     warnings: list[str] = field(default_factory=list)
 
     def name_of(self, column: Column) -> str:
-        label = f" ({quoted(column.header)})" if column.header else ""
-        return f"{'row' if self.across else 'column'} {column.number}{label}"
+        label = say(" ({})", quoted(column.header)) if column.header else ""
+        return say("{} {}{}", said("row" if self.across else "column"), column.number, label)
 
     def row_name(self, row: int) -> str:
-        return f"{'column' if self.across else 'row'} {self.row_numbers[row]}"
+        return say("{} {}", said("column" if self.across else "row"), self.row_numbers[row])
 
     def locate(self, row: int, column: Column) -> str:
         parts = [self.row_name(row), self.name_of(column)]
         return ", ".join([self.source, *(parts[::-1] if self.across else parts)])
 
     def explain(self, column: Column, meaning: str) -> str:
-        return f"{self.source}: {self.name_of(column)} {meaning}."
+        return say("{}: {} {}.", self.source, self.name_of(column), said(meaning))
 
     def numbers(self, columns: Sequence[Column], context: Context) -> np.ndarray:
         rows = [[column.cells[row] for column in columns] for row in range(len(self.row_numbers))]

@@ -2,6 +2,7 @@
 
 import math
 
+from kafka_jax.basics.messages import said, say
 from kafka_jax.data import vocabulary
 from kafka_jax.data.age_table import is_at_age, quantities_in_headers, read_age_table
 from kafka_jax.data.cells import is_missing
@@ -40,15 +41,21 @@ def read_grids(grids: list[Grid], context: Context, are_side_files: bool = False
             is_ours = role or (len(grids) == 1 and not context.tables) or _looks_ours(grid, error)
             if assigned_tables(grid.names, context) or (is_ours and not are_side_files):
                 raise
-            reason = "no table was found in it" if isinstance(error, NoTableError) else str(error)
-            context.warnings.append(f"{grid.source} is not used: {reason.rstrip('.')}.")
+            reason = (
+                said("no table was found in it")
+                if isinstance(error, NoTableError)
+                else str(error).rstrip(".")
+            )
+            context.warnings.append(say("{} is not used: {}.", grid.source, reason))
     alone = len(found) == 1 and not context.tables
     found = _with_parts(found, context)
     # Errors come last, since they are known by the names of their indices.
     for table, role in sorted(found, key=lambda pair: may_hold_errors(*pair)):
         is_assigned = bool(assigned_tables(table.names, context))
         if role in (context.options.tables or {}) and not is_assigned:
-            context.notes.append(f"{table.source} is not used: `tables` names another {role}.")
+            context.notes.append(
+                say("{} is not used: `tables` names another {}.", table.source, role)
+            )
             continue
         with context.on_trial(table.source, are_side_files and not is_assigned):
             if not (may_hold_errors(table, role) and read_errors(table, role, context)):
@@ -95,28 +102,37 @@ def _read_table(table: Table, role: str | None, alone: bool, context: Context) -
     if at_age and role is None:
         role = next(filter(None, map(vocabulary.table_named, table.titles)), None)
     if at_age and role == "catch" and "catch_at_age" in (context.options.tables or {}):
-        context.notes.append(f"{table.source} is not used: `tables` names another catch_at_age.")
+        context.notes.append(
+            say("{} is not used: `tables` names another catch_at_age.", table.source)
+        )
         return
     known = quantities_in_headers(table) if at_age else has_known_columns(table, context)
     example = setting("tables", {"catch_at_age" if at_age else "indices": table.names[-1]})
     if role is None and not known:
         if not alone:
             context.warnings.append(
-                f"{table.source} is not recognised and is not used. To use it, give it a "
-                f"table's name, or {example}, with the right table."
+                say(
+                    "{} is not recognised and is not used. To use it, give it a table's name, "
+                    "or {}, with the right table.",
+                    table.source,
+                    example,
+                )
             )
             return
         if at_age:
             role = "catch_at_age"
             context.warnings.append(
-                f"{table.source} is taken as the catch at age, being the only table. To confirm "
-                f"it, {example}."
+                say(
+                    "{} is taken as the catch at age, being the only table. To confirm it, {}.",
+                    table.source,
+                    example,
+                )
             )
     context.notes += table.notes
     context.warnings += table.warnings
     if role == "indices" and vocabulary.names_errors(table.names[0]):
         context.warnings.append(
-            f"{table.source} is read as indices, although its name says errors."
+            say("{} is read as indices, although its name says errors.", table.source)
         )
     if role == "surveys":
         role = "indices"
@@ -148,4 +164,4 @@ def _read_index_info(grid: Grid, context: Context) -> None:
     if "kind" in columns:
         kinds = zip(names, columns["kind"].cells, strict=True)
         context.index_kind |= {name: plain(kind) for name, kind in kinds if not is_missing(kind)}
-    context.notes.append(f"{grid.source} gives the timing and kind of indices.")
+    context.notes.append(say("{} gives the timing and kind of indices.", grid.source))

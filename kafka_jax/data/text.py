@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import limits
 from kafka_jax.data.context import Context
 from kafka_jax.data.options import setting
@@ -59,7 +60,9 @@ def decode(content: bytes, source: str, context: Context) -> str:
         raise InputError(f"{source}: this is not a text table. Save it as CSV or xlsx.")
     if not named and encoding.startswith("windows"):
         remedy = setting("encoding", "windows-1252" if "1251" in encoding else "windows-1251")
-        context.notes.append(f"{source}: read as {encoding}; if names look wrong, {remedy}.")
+        context.notes.append(
+            say("{}: read as {}; if names look wrong, {}.", source, encoding, remedy)
+        )
     text = re.sub("\r{0,2}\n|\r", "\n", visible(text.rstrip("\x00")))
     if text.rstrip("\n\t ,;").count("\n") >= limits.ROWS:
         raise InputError(

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import vocabulary
 from kafka_jax.data.catch_columns import is_catch
 from kafka_jax.data.cells import cell_number
@@ -13,7 +15,6 @@ from kafka_jax.data.frames import year_index
 from kafka_jax.data.series import Series
 from kafka_jax.data.table import Table
 from kafka_jax.errors import InputError
-from kafka_jax.remarks import spans
 
 _FEWEST_TO_FOLLOW = 3
 _SAME_SEASON = 0.25
@@ -68,7 +69,12 @@ def timing(times: pd.Series, place: str, context: Context) -> float:
     usual = round(float(fractions.median()), 6)
     if (fractions - usual).abs().max() > _SAME_SEASON:
         context.warnings.append(
-            f"{place} runs from {fractions.min():.2f} to {fractions.max():.2f} of the year. All "
-            f"values are placed at {usual:.2f}."
+            say(
+                "{} runs from {:.2f} to {:.2f} of the year. All values are placed at {:.2f}.",
+                place,
+                fractions.min(),
+                fractions.max(),
+                usual,
+            )
         )
     return usual

@@ -4,6 +4,7 @@ import io
 import math
 from pathlib import Path
 
+from kafka_jax.basics.messages import say
 from kafka_jax.data import limits
 from kafka_jax.data.cells import Cell
 from kafka_jax.data.context import Context, plain
@@ -52,13 +53,13 @@ def _sheets(content: bytes, path: Path, only: str | None, context: Context) -> l
             )
     grids, cells = [], 0
     for sheet in sheets:
-        source = f'{path}, sheet "{sheet.name}"'
+        source = say('{}, sheet "{}"', path, sheet.name)
         if context.names("ignore", sheet.name):
-            context.notes.append(f"{source} is ignored, as set.")
+            context.notes.append(say("{} is ignored, as set.", source))
             continue
         hidden = sheet.visible != SheetVisibleEnum.Visible
         if hidden and only is None and not context.names("tables", sheet.name):
-            context.warnings.append(f"{source} is hidden and is not used.")
+            context.warnings.append(say("{} is hidden and is not used.", source))
             continue
         loaded = book.get_sheet_by_name(sheet.name)
         if loaded.end is None:

@@ -4,6 +4,7 @@ import io
 import zipfile
 from xml.parsers import expat
 
+from kafka_jax.basics.messages import joined, say
 from kafka_jax.data import limits
 from kafka_jax.data.context import Context
 from kafka_jax.data.grid import refuse_too_many_cells
@@ -34,10 +35,15 @@ def inspect_archive(content: bytes, source: str, context: Context) -> None:
                 else:
                     file.read()  # fails if the member is larger than it declares
     if scan.failed:
-        more = ", and more" if len(scan.failed) > _MOST_CELLS_NAMED else ""
+        cells = joined(scan.failed[:_MOST_CELLS_NAMED])
+        if len(scan.failed) > _MOST_CELLS_NAMED:
+            cells = say("{}, and more", cells)
         context.warnings.append(
-            f"{source}: formulas that give an error or have no saved result are read as empty "
-            f"({', '.join(scan.failed[:_MOST_CELLS_NAMED])}{more})."
+            say(
+                "{}: formulas that give an error or have no saved result are read as empty ({}).",
+                source,
+                cells,
+            )
         )
 
 

@@ -1,4 +1,4 @@
-"""Whether the status or the catch hangs on one index, or on the stock's size at the start."""
+"""Whether the status or the catch hangs on one index, or on another choice in the fit."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -8,15 +8,15 @@ import pandas as pd
 
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.basics.messages import joined, said, say
+from kafka_jax.basics.remarks import Remarks, listing, number
 from kafka_jax.diagnostics.checks import Findings, changes_status, judged
-from kafka_jax.diagnostics.initial_depletion import REMEDY, allowed_starts
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.errors import InputError
+from kafka_jax.fitting.restoring import members
 from kafka_jax.problem.model import Mask
-from kafka_jax.remarks import Remarks, listing, number
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.restoring import members
-from kafka_jax.results.review_settings import AdviceSettings
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.review_settings import AdviceSettings
 
 _MOST_CHANGE = 0.5
 # Changes in a catch below this share of the last are not counted, however large in proportion.
@@ -59,7 +59,7 @@ def outcome_of(
     try:
         futures = Futures(Basis(fit, members(fit, mask)), settings, Remarks())
         levels = {"limit": futures.limit, "trigger": futures.trigger}
-        if "bmsy" in futures.points:
+        if futures.problem.roles.has_own_msy:
             levels["bmsy"] = np.nan_to_num(futures.points["bmsy"], nan=np.inf)
         multiples = {n: futures.status(one) for n, one in levels.items() if not np.isnan(one).any()}
         return Outcome(catch_limit(futures).amount, futures.past_catch.iloc[-1], multiples)
@@ -93,40 +93,23 @@ def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings
     if whole is None or not outcomes:  # The check of the refits themselves says why.
         return Findings({}, [])
     moved = [name for name, outcome in outcomes.items() if outcome.differs_from(whole)]
-    catches = ", ".join(f"{name} {number(outcome.tac)}" for name, outcome in outcomes.items())
+    catches = joined(say("{} {}", name, number(outcome.tac)) for name, outcome in outcomes.items())
     verdict = "No single index changes the status, or moves the catch by half."
     if moved:
-        verdict = f"Without {listing(moved)}, the status changes or the catch moves by half."
+        verdict = say("Without {}, the status changes or the catch moves by half.", listing(moved))
     check = judged(
         "Advice without each index",
         not moved,
         "fail",
-        f"The catch is {number(whole.tac)} with all, and without each: {catches}. {verdict}",
+        say(
+            "The catch is {} with all, and without each: {}. {}",
+            number(whole.tac),
+            catches,
+            said(verdict),
+        ),
         "The indices conflict, or the advice rests on one. Decide which tracks the stock, and "
         "leave out any that does not.",
     )
     return Findings(
         {"advice_sensitivity": outcome_table({"": whole} | outcomes, "without")}, [check]
     )
-
-
-def from_each_start(refitter: Refitter, settings: AdviceSettings) -> Findings:
-    whole = outcome_of(refitter.whole(), None, settings)
-    outcomes = {
-        str(start): outcome
-        for start, refit in allowed_starts(refitter).items()
-        if (outcome := outcome_of(refit, Mask(), settings))
-    }
-    if whole is None or not outcomes:
-        return Findings({}, [])
-    catches = ", ".join(number(outcome.tac) for outcome in outcomes.values())
-    moved = [outcome for outcome in outcomes.values() if outcome.differs_from(whole)]
-    check = judged(
-        "Advice from other starts",
-        not moved,
-        "fail" if any(outcome.is_much_lower_than(whole) for outcome in moved) else "warn",
-        f"The catch is {number(whole.tac)}. From a start at {', '.join(outcomes)} of K it is "
-        f"{catches}.",
-        REMEDY,
-    )
-    return Findings({"advice_sensitivity": outcome_table({"": whole} | outcomes, "start")}, [check])

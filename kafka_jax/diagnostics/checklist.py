@@ -2,33 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import get_args
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.remarks import listing
 from kafka_jax.diagnostics import sensitivity
-from kafka_jax.diagnostics.checks import Check, Findings, judged
-from kafka_jax.diagnostics.fishing_effect import fishing_effect
-from kafka_jax.diagnostics.initial_depletion import other_starts
-from kafka_jax.diagnostics.likelihood import against_particles
-from kafka_jax.diagnostics.optima import refit_from, several_optima
+from kafka_jax.diagnostics.checks import Check, Findings, OwnChecks, check_table, judged
+from kafka_jax.diagnostics.optima import refit_from
 from kafka_jax.diagnostics.posterior import posterior_checks
 from kafka_jax.diagnostics.profiles import profiles
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.diagnostics.residuals import residual_tests
 from kafka_jax.diagnostics.retrospective import hindcast, retrospective
-from kafka_jax.diagnostics.unseen_fish import unseen_spawners
-from kafka_jax.progress import Progress
-from kafka_jax.remarks import listing
-from kafka_jax.results.assessment import Assessment, rows_of
-from kafka_jax.results.job import joined
-from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import with_settings
-from kafka_jax.results.review_settings import DiagnosticsSettings, Part
+from kafka_jax.fitting.job import all_leads
+from kafka_jax.fitting.labelling import with_run
+from kafka_jax.fitting.restoring import with_settings
+from kafka_jax.storage.assessment import Assessment, rows_of
+from kafka_jax.storage.review_settings import DiagnosticsSettings, all_parts
 
-_SHAPE_BAND = (0.1, 0.9)
-_WIDEST_SPAN = 10.0
 _MOST_REFITS = 2
 
 
@@ -43,19 +38,16 @@ def diagnose(
     refitter = Refitter(assessment)
     found = _run_parts(refitter, settings, progress)
     for _ in range(_MOST_REFITS):
-        refit = refit_from(refitter, joined(one.leads for one in found.values()))
+        refit = refit_from(refitter, all_leads(one.leads for one in found.values()))
         if refit is None:
             break
-        parts = [
-            part for part in get_args(Part) if part in {*settings.parts, *assessment.diagnosed}
-        ]
+        parts = [part for part in all_parts() if part in {*settings.parts, *assessment.diagnosed}]
         refitter, settings = Refitter(refit), settings.model_copy(update={"parts": tuple(parts)})
         found = _run_parts(refitter, settings, progress)
     assessment = refitter.assessment
 
     tables = {name: table for one in found.values() for name, table in one.tables.items()}
-    rows = [(part, *check) for part, one in found.items() for check in one.checks]
-    tables["checklist"] = pd.DataFrame(rows, columns=["part", *Check._fields])
+    tables["checklist"] = check_table({part: one.checks for part, one in found.items()})
     added = with_run(
         assessment.runs[0], {n: t.reset_index(drop=True) for n, t in tables.items()}
     ).tables
@@ -77,18 +69,15 @@ def _run_parts(
         "leave_one_out": lambda: sensitivity.leave_one_out(refitter),
         "starts": lambda: sensitivity.starting_values(refitter, settings.starts),
         "profiles": lambda: profiles(refitter),
-        "terminal": lambda: sensitivity.terminal_exploitation(
-            refitter.members[0], settings.terminal_factors
-        ),
         "posterior": lambda: posterior_checks(refitter),
-        "fishing_effect": lambda: fishing_effect(refitter),
-        "initial_depletion": lambda: other_starts(refitter),
-        "likelihood": lambda: against_particles(refitter),
     }
-    found = {"fit": Findings({}, _of_the_fit(refitter))}
+    own = refitter.assessment.family.checks() or OwnChecks()
+    parts |= {name: partial(run, refitter, settings) for name, run in own.parts.items()}
+    found = {"fit": Findings({}, [*_of_the_fit(refitter), *own.of_fit(refitter)])}
     for part in settings.parts:
-        progress(f"Diagnostics: {part.replace('_', ' ')}", None)
-        found[part] = parts[part]()
+        if part in parts:
+            progress(f"Diagnostics: {part.replace('_', ' ')}", None)
+            found[part] = parts[part]()
     return found
 
 
@@ -98,12 +87,12 @@ def _of_the_fit(refitter: Refitter) -> list[Check]:
     failed = [f"{run.model} ({run.method})" for run in assessment.runs if run.failures]
     ends = pd.concat([rows_of(assessment.states, main), rows_of(assessment.parameters, main)])
     finite = bool(np.isfinite(ends[["lower", "upper"]].to_numpy()).all())
-    checks = [
+    return [
         judged(
             "Convergence",
             not failed,
             "warn",
-            f"The main fit converged, but not {listing(failed)}."
+            say("The main fit converged, but not {}.", listing(failed))
             if failed
             else "The fit converged.",
             "See the warnings for the parameter at fault.",
@@ -114,31 +103,5 @@ def _of_the_fit(refitter: Refitter) -> list[Check]:
             "fail",
             "Every estimate has an interval." if finite else "Some estimates have no interval.",
             "Use the likelihood, or give the loose parameters priors.",
-        ),
-    ]
-    if not refitter.problem.is_production:
-        return checks + unseen_spawners(refitter.members[0])
-    shape = rows_of(assessment.parameters, main, parameter="bmsy_over_k")["estimate"].iloc[0]
-    last = [
-        rows_of(assessment.states, main, quantity=name).query("estimate > 0").iloc[-1]
-        for name in refitter.quantities[:2]
-    ]
-    biomass, fishing = (row["upper"] / row["lower"] for row in last)
-    return [
-        *checks,
-        *several_optima(refitter),
-        judged(
-            "Shape of the production curve",
-            _SHAPE_BAND[0] <= shape <= _SHAPE_BAND[1],
-            "fail",
-            f"Bmsy/K is {shape:.2f}, and should lie between 0.1 and 0.9.",
-            "Fix the curve's shape, or give it a narrower prior.",
-        ),
-        judged(
-            "Width of the status intervals",
-            max(biomass, fishing) <= _WIDEST_SPAN,
-            "fail",
-            f"B/Bmsy spans a factor of {biomass:.1f} and F/Fmsy of {fishing:.1f}. The limit is 10.",
-            "The data say too little for advice. Add data, or priors that you can defend.",
         ),
     ]

@@ -1,11 +1,15 @@
 """A verdict in plain words."""
 
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from kafka_jax.results.job import Earlier
+from kafka_jax.basics.messages import text_column
+from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.fitting.job import Earlier
+from kafka_jax.storage.review_settings import AdviceSettings, DiagnosticsSettings
 
 Status = Literal["pass", "warn", "fail"]
 
@@ -14,7 +18,7 @@ LEAST_MOVE = 1.25
 
 
 class Check(NamedTuple):
-    """`remedy` says what to try, and is empty for a pass."""
+    """One line of the checklist. `remedy` says what to try, and is empty for a pass."""
 
     check: str
     status: Status
@@ -23,11 +27,28 @@ class Check(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """`leads` are parameters met on the way, by model, from which a better optimum may be found."""
+    """What one part found. From the parameters in `leads`, a better optimum may be reached."""
 
     tables: dict[str, pd.DataFrame]
     checks: list[Check]
     leads: Earlier = MappingProxyType({})
+
+
+class OwnChecks(NamedTuple):
+    """A family's own diagnostics: those of any fit, its `parts` by name, and checks of the advice,
+    each under the name of the table that shows that its part has been run."""
+
+    of_fit: Callable[[Refitter], list[Check]] = lambda refitter: []
+    parts: Mapping[str, Callable[[Refitter, DiagnosticsSettings], Findings]] = MappingProxyType({})
+    of_advice: Mapping[str, Callable[[Refitter, AdviceSettings], Findings]] = MappingProxyType({})
+
+
+def check_table(parts: Mapping[str, Sequence[Check]]) -> pd.DataFrame:
+    rows = [(part, *check) for part, checks in parts.items() for check in checks]
+    names = ["part", *Check._fields]
+    return pd.DataFrame(
+        {name: text_column([row[at] for row in rows]) for at, name in enumerate(names)}
+    )
 
 
 def judged(check: str, passed: bool, otherwise: Status, finding: str, remedy: str) -> Check:

@@ -7,20 +7,20 @@ import pandas as pd
 
 from kafka_jax.advice.limit import recruits_rise_with_stock
 from kafka_jax.advice.updating import current_basis
-from kafka_jax.diagnostics.advice_sensitivity import from_each_start, without_each_index
-from kafka_jax.diagnostics.checks import Check, judged
+from kafka_jax.basics.messages import say
+from kafka_jax.diagnostics.advice_sensitivity import without_each_index
+from kafka_jax.diagnostics.checks import Check, OwnChecks, check_table, judged
 from kafka_jax.diagnostics.refits import Refitter
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.labelling import with_run
-from kafka_jax.results.restoring import setup_of
-from kafka_jax.results.review_settings import AdviceSettings
+from kafka_jax.fitting.labelling import with_run
+from kafka_jax.fitting.restoring import setup_of
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.review_settings import AdviceSettings
 
 _MOST_IN_RECENT_CATCHES = 2.0
 _FAR_BELOW_PAST = 0.25
 _BEST_YEARS = 3
 _CLEAR_OF_LIMIT = 2.0
 _WELL_BELOW_PAST = 0.45
-_SENSITIVITIES = {"leave_one_out": without_each_index, "initial_depletion": from_each_start}
 
 
 def review_advice(assessment: Assessment) -> Assessment:
@@ -30,7 +30,7 @@ def review_advice(assessment: Assessment) -> Assessment:
     if "set_by" in advice:
         tables |= _checked(assessment)
     reviewed = replace(assessment, tables=tables)
-    reasons = [f"{row['check']}: {row['finding']}" for row in reviewed.checks("fail")]
+    reasons = [say("{}: {}", row["check"], row["finding"]) for row in reviewed.checks("fail")]
     tables["advice"] = advice.assign(provisional=bool(reasons), provisional_why=" ".join(reasons))
     return reviewed
 
@@ -43,9 +43,10 @@ def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
         _against_past(fit.series(advice["measure"])),
     ]
     settings = setup_of(assessment).run.advice or AdviceSettings()
+    own = assessment.family.checks() or OwnChecks()
     found = [
         check(Refitter(fit), settings)
-        for part, check in _SENSITIVITIES.items()
+        for part, check in {"leave_one_out": without_each_index, **own.of_advice}.items()
         if part in assessment.tables
     ]
     checks += [check for one in found for check in one.checks]
@@ -55,7 +56,7 @@ def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
         tables["advice_sensitivity"] = cases
     if not assessment.diagnosed:  # A few passes alone would read as a clean bill of health.
         checks = [check for check in checks if check.status != "pass"]
-    rows = pd.DataFrame([("advice", *check) for check in checks], columns=["part", *Check._fields])
+    rows = check_table({"advice": checks})
     tables = with_run(assessment.runs[0], tables | {"checklist": rows}).tables
     if (earlier := assessment.tables.get("checklist")) is not None:
         parts = [earlier[earlier["part"] != "advice"], tables["checklist"]]
@@ -74,7 +75,7 @@ def _size_of_catch(advice: pd.Series) -> list[Check]:
             "Size of the advised catch",
             tac <= _MOST_IN_RECENT_CATCHES * recent,
             "fail",
-            f"It is {tac / recent:.1f} times the largest catch of the last five years."
+            say("It is {:.1f} times the largest catch of the last five years.", tac / recent)
             if recent > 0
             else "Nothing was caught in the last five years.",
             "Over twice that lies outside recent experience. Check the target rate, or rise in "
@@ -90,9 +91,10 @@ def _limit(advice: pd.Series, fit: Assessment) -> list[Check]:
         return [Check(name, "fail", finding, "Give limit_biomass under [advice].")]
     if advice["limit_basis"] != "estimated" or advice["tac"] == 0:
         return []
-    stock, youngest = fit.series(advice["measure"]), fit.tables["at_age"]["age"].min()
+    stock, youngest = fit.series(advice["measure"]), _recruitment_age(fit)
+    recruits = fit.series(fit.roles.recruitment).reindex(stock.index).to_numpy()
     is_near = stock.iloc[-1] < _CLEAR_OF_LIMIT * advice["limit"]
-    if is_near and recruits_rise_with_stock(stock, fit.series("recruitment"), youngest):
+    if is_near and recruits_rise_with_stock(stock.to_numpy(), recruits, youngest):
         finding = "Recruitment rises with the stock, which is under twice its estimated limit."
     elif is_near and _share_of_best(stock) < _WELL_BELOW_PAST:
         finding = "The stock is well below its own past, and under twice its estimated limit."
@@ -100,6 +102,11 @@ def _limit(advice: pd.Series, fit: Assessment) -> list[Check]:
         return [Check(name, "pass", "Nothing suggests that the estimated limit misleads.", "")]
     remedy = "The true limit may lie above today's stock. Give limit_biomass under [advice]."
     return [Check(name, "fail", finding, remedy)]
+
+
+def _recruitment_age(fit: Assessment) -> int:
+    assert fit.stock.catch_at_age is not None
+    return int(fit.stock.catch_at_age.columns[0])
 
 
 def _share_of_best(stock: pd.Series) -> float:
@@ -112,6 +119,6 @@ def _against_past(stock: pd.Series) -> Check:
         "Stock against its past",
         share >= _FAR_BELOW_PAST,
         "warn",
-        f"The stock is at {share:.0%} of its mean in its three best years.",
+        say("The stock is at {:.0%} of its mean in its three best years.", share),
         "It is far below its own past. Make sure that the limit is not set too low.",
     )

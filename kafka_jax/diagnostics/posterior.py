@@ -1,17 +1,21 @@
 """For NUTS: each prior beside its posterior, and indices replicated from the posterior."""
 
+from collections.abc import Sequence
+
 import jax
 import numpy as np
 import pandas as pd
 
-from kafka_jax.compiling import compiled
+from kafka_jax._xla.compiling import compiled
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import listing
 from kafka_jax.diagnostics.checks import Findings, judged
 from kafka_jax.diagnostics.profiles import chief_parameters
 from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.fitting.restoring import Member, shares_of
 from kafka_jax.inference.evaluation import report_at
+from kafka_jax.problem.observations import Predictions
 from kafka_jax.problem.space import Space
-from kafka_jax.remarks import listing
-from kafka_jax.results.restoring import Member, shares_of
 
 _DRAWS = 500
 _MOST_PARAMETERS = 12
@@ -23,20 +27,22 @@ def _log_prior(space: Space, points: jax.Array) -> jax.Array:
     return jax.vmap(space.log_prior)(points)
 
 
+def pooled_predictions(weighted: Sequence[Member], draws: int, seed: int) -> Predictions:
+    parts = [
+        report_at(member.problem.target, member.draws(count, seed)).details.predictions
+        for member, count in shares_of(weighted, draws)
+    ]
+    return Predictions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def posterior_checks(refitter: Refitter) -> Findings:
     if refitter.assessment.runs[0].method != "nuts":
         return Findings({}, [])
-    indices, years = refitter.problem.indices, refitter.problem.years
+    indices, years = refitter.problem.observations, refitter.problem.years
     seed = refitter.assessment.seed
-    reports = [
-        report_at(member.problem.target, member.draws(count, seed)).details
-        for member, count in shares_of(refitter.members, _DRAWS)
-    ]
-    predicted, sd = (
-        np.concatenate([r[name] for r in reports]) for name in ("predicted", "predicted_sd")
-    )
-    noise = np.random.default_rng(seed).normal(size=predicted.shape)
-    replicas = predicted + sd * noise if indices.additive else predicted * np.exp(sd * noise)
+    predictions = pooled_predictions(refitter.members, _DRAWS, seed)
+    noise = np.random.default_rng(seed).normal(size=predictions.sd.shape)
+    replicas = indices.replicas(predictions, noise)
 
     source, year = np.nonzero(indices.values.T)
     lower, median, upper = np.nanquantile(replicas[:, year, source], [0.025, 0.5, 0.975], axis=0)
@@ -47,14 +53,14 @@ def posterior_checks(refitter: Refitter) -> Findings:
         **{"estimate": median, "lower": lower.clip(0), "upper": upper},
     }
     # A draw that gives no number makes this NaN, and then counts against the fit.
-    observed = np.sum(indices.residuals(predicted, sd) ** 2, axis=1, where=indices.values > 0)
+    observed = np.sum(indices.residuals(predictions) ** 2, axis=1, where=indices.values > 0)
     p_values = np.mean(np.sum((indices.values > 0) * noise**2, axis=1) > observed, axis=0)
     poor = np.array(indices.labels)[p_values < _LEVEL]
     check = judged(
         "Posterior predictive check",
         not len(poor),
         "warn",
-        f"{listing(poor)} strays further than its replicas."
+        say("{} strays further than its replicas.", listing(poor))
         if len(poor)
         else "No index strays further than its replicas.",
         "Widen the prior on its sd, or look for what the model misses.",

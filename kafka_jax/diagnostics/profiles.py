@@ -6,34 +6,37 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from kafka_jax._xla.runtime import in_threads
 from kafka_jax.diagnostics.checks import Findings
 from kafka_jax.diagnostics.optima import BETTER
 from kafka_jax.diagnostics.refits import Refitter
-from kafka_jax.inference.evaluation import Report, report_at
+from kafka_jax.inference.evaluation import report_at
 from kafka_jax.inference.laplace import curvature
 from kafka_jax.inference.mode import MapSettings, descend_compiled, find_mode
-from kafka_jax.problem.model import Indices, Problem
-from kafka_jax.runtime import in_threads
+from kafka_jax.problem.model import Problem
+from kafka_jax.problem.observations import Observations
+from kafka_jax.problem.target import Report
 
 _DEVIATES = np.linspace(-3, 3, 7)
 _MOST_STEPS = 200
-# One for each year. They are nuisances, and would take ten times as long as all the rest.
-_BY_YEAR = ("catch_error[", "oldest_error[")
 
 
 def chief_parameters(problem: Problem) -> list[str]:
     """Free ones that are shown, those without a label first."""
     names = problem.target.space.names
     kept = [
-        name for name in names if not name.startswith(_BY_YEAR) and name not in problem.withheld
+        name
+        for name in names
+        if name.partition("[")[0] not in problem.nuisance and name not in problem.withheld
     ]
     return sorted(kept, key=lambda name: "[" in name and not name.startswith("reported"))
 
 
-def loss_terms(indices: Indices, report: Report) -> np.ndarray:
+def loss_terms(observations: Observations, report: Report) -> np.ndarray:
     """The terms of Mikheyev's losses, w′·ln²(y/N⁺), by point, year and source. NaN is no value."""
-    values = np.where(indices.values > 0, indices.values, np.nan)
-    return np.asarray(report.details["weight"] * np.log(values / report.details["predicted"]) ** 2)
+    values = np.where(observations.values > 0, observations.values, np.nan)
+    predictions = report.details.predictions
+    return np.asarray(predictions.weight * np.log(values / predictions.predicted) ** 2)
 
 
 def profiles(refitter: Refitter) -> Findings:
@@ -47,7 +50,7 @@ def profiles(refitter: Refitter) -> Findings:
             best = curvature(problem.target, member.point)
         else:
             best = find_mode(problem.target, MapSettings(), refitter.assessment.seed).best
-        if best.covariance is not None:
+        if best.is_convex:
             profile = partial(_profile, problem, best.point, best.covariance, best.value)
             found = in_threads(profile, chief_parameters(problem))
             frames += [frame for frame, _ in found]
@@ -73,7 +76,7 @@ def _profile(
     ]
     points = np.array([one.point for one in found])
     report = report_at(target, points)
-    terms = loss_terms(problem.indices, report)[:, problem.indices.values > 0]
+    terms = loss_terms(problem.observations, report)[:, problem.observations.values > 0]
     table = pd.DataFrame(
         {
             "model": problem.resolved.name,

@@ -2,24 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from kafka_jax._xla.runtime import in_threads
 from kafka_jax.errors import InputError
+from kafka_jax.fitting.job import Earlier, all_leads
+from kafka_jax.fitting.restoring import Member, members, model_for_other_data, optima_of, setup_of
+from kafka_jax.fitting.running import assess
 from kafka_jax.problem.model import Ensemble, Mask
 from kafka_jax.problem.priors import Prior
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.results.job import Earlier, joined
-from kafka_jax.results.restoring import Member, members, model_for_other_data, optima_of, setup_of
-from kafka_jax.results.running import assess
-from kafka_jax.results.setup import Setup
-from kafka_jax.runtime import in_threads
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.model_files import Setup
 
 
 class Refitter:
-    """Refits are by the mode, or by the GA for a loss that needs it, whatever the fit's engine.
+    """Makes the refits that diagnostics need, each of them once.
+
+    Refits are by the mode, or by the GA for a loss that needs it, whatever the fit's engine.
 
     They take their default priors, starting values and weights from their own data.
     """
@@ -30,8 +32,7 @@ class Refitter:
         self.problem = self.members[0].problem
         self._done: dict[Any, Any] = assessment.refits
         self._shortened: dict[tuple[Any, ...], np.ndarray] = self._done.setdefault("shortened", {})
-        # A cohort model's parameters belong to its last year, and are poor starts for another.
-        self._earlier = optima_of(self.members) if self.problem.is_production else {}
+        self._earlier = optima_of(self.members) if self.problem.carry_over else {}
 
     @cached_property
     def _setup(self) -> Setup:
@@ -68,11 +69,11 @@ class Refitter:
         return refit
 
     def leads(self, masks: Sequence[Mask]) -> Earlier:
-        """These refits' optima, as starts for a production model on all the data."""
-        if not self.problem.is_production:
+        """These refits' optima, as starts for a fit to all the data."""
+        if not self.problem.carry_over:
             return {}
         refits = zip(masks, self.each(masks), strict=True)
-        return joined(
+        return all_leads(
             optima_of(members(refit, mask)) for mask, refit in refits if not isinstance(refit, str)
         )
 
@@ -96,14 +97,14 @@ class Refitter:
         return self.assessment if isinstance(refit, str) else refit
 
     def peels(self, count: int) -> dict[Mask, Assessment | str]:
-        """A year whose catch is missing cannot end a peel."""
-        ends = self.problem.reported_years["catch_reported"][-2::-1][:count]
+        """Refits to ever shorter series. A year whose catch is missing cannot end one."""
+        years, quantities = self.problem.reported_years, self.assessment.family.quantities
+        reported = [years[q.name] for q in quantities if "catch" in q.roles and q.name in years]
+        ends = reduce(np.intersect1d, reported)[-2::-1][:count]
         masks = [Mask(year) for year in ends.tolist()]
         return dict(zip(masks, self.each(masks), strict=True))
 
     @property
     def quantities(self) -> list[str]:
         """The stock's measure first, and the fishing's second."""
-        if self.problem.is_production:
-            return ["b_over_bmsy", "f_over_fmsy", "biomass"]
-        return [self.problem.measure, "fbar", "recruitment"]
+        return list(self.problem.roles.monitored)

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr, stdtr
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import listing
 from kafka_jax.diagnostics.checks import Check, Findings, judged
 from kafka_jax.diagnostics.normality import shapiro_wilk
-from kafka_jax.remarks import listing
-from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 FEWEST = 6
 LEVEL = 0.05
@@ -81,7 +82,7 @@ def _check(table: pd.DataFrame, test: str) -> Check:
             name, "warn", "No index is long enough for this test.", "Judge the fit by eye."
         )
     failed = tested["source"][tested[test] < LEVEL / len(tested)]
-    finding = f"Found in {listing(failed)}." if len(failed) else "None found."
+    finding = say("Found in {}.", listing(failed)) if len(failed) else "None found."
     if test == "normality":
-        finding = f"Rejected for {listing(failed)}." if len(failed) else "Not rejected."
+        finding = say("Rejected for {}.", listing(failed)) if len(failed) else "Not rejected."
     return judged(name, failed.empty, "warn", finding, remedy)

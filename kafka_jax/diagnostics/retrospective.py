@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say, text_column
+from kafka_jax.basics.remarks import listing, spans
 from kafka_jax.diagnostics.checks import Check, Findings, judged
 from kafka_jax.diagnostics.refits import Refitter
-from kafka_jax.inference.evaluation import report_at
+from kafka_jax.fitting.restoring import members
+from kafka_jax.inference.evaluation import report_at_one
 from kafka_jax.problem.model import Mask
-from kafka_jax.remarks import listing, spans
-from kafka_jax.results.assessment import Assessment, rows_of
-from kafka_jax.results.restoring import members
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 _NONE_FITTED = "No peel could be fitted."
 _TOO_SHORT = "The series may be too short. Give narrower priors, or fewer peels."
@@ -60,7 +61,12 @@ def retrospective(refitter: Refitter, count: int, band: tuple[float, float]) -> 
     tables = {
         "retrospective": pd.concat({last: whole, **fitted}, names=["peel"]).reset_index("peel"),
         "mohns_rho": rho,
-        "peels": pd.DataFrame(status, columns=["peel", "failure"]),
+        "peels": pd.DataFrame(
+            {
+                "peel": [year for year, _ in status],
+                "failure": text_column([text for _, text in status]),
+            }
+        ),
     }
     failed = [year for year, failure in status if failure and year]
     return Findings(tables, _rho_checks(rho, band, failed), refitter.leads(list(peels)))
@@ -80,13 +86,19 @@ def _rho_checks(rho: pd.DataFrame, band: tuple[float, float], failed: list[int])
                 name,
                 band[0] <= value <= band[1],
                 "warn" if position else "fail",
-                f"Mohn's rho is {value:+.2f}, from {peels} peels. "
-                f"It should lie between {band[0]:.2f} and {band[1]:.2f}.",
+                say(
+                    "Mohn's rho is {:+.2f}, from {} peels. It should lie between {:.2f} and "
+                    "{:.2f}.",
+                    value,
+                    peels,
+                    band[0],
+                    band[1],
+                ),
                 "Something changed in recent years: look at reporting, catchability and mortality.",
             )
         )
     if failed:
-        finding = f"The peels that end in {spans(failed)} failed, and are left out."
+        finding = say("The peels that end in {} failed, and are left out.", spans(failed))
         checks.append(Check("Peels", "warn", finding, _TOO_SHORT))
     return checks
 
@@ -117,13 +129,14 @@ def hindcast(refitter: Refitter, count: int) -> Findings:
         columns=["index", "mase", "predictions"],
     )
     scores = listing(
-        f"{index} {value:.2f}" for index, value in zip(skill["index"], skill["mase"], strict=True)
+        say("{} {:.2f}", index, value)
+        for index, value in zip(skill["index"], skill["mase"], strict=True)
     )
     check = judged(
         name,
         bool((skill["mase"] < 1).all()),
         "warn",
-        f"MASE, which passes below 1: {scores}.",
+        say("MASE, which passes below 1: {}.", scores),
         "Repeating the last value predicts that index as well as the model. Distrust the forecast.",
     )
     return Findings({"hindcast": table, "mase": skill}, [check])
@@ -133,7 +146,7 @@ def _one_year_ahead(refitter: Refitter, peel: Assessment, mask: Mask) -> list[Ma
     """Each source's first value that the peel had not seen."""
     candidates = members(peel, mask._replace(knows_catch=True))
     fitted = sum(
-        one.weight * weight * report_at(one.problem.target, point[None]).details["fitted"][0]
+        one.weight * weight * report_at_one(one.problem.target, point).details.predictions.fitted
         for one in candidates
         for point, weight in zip(*one.optima, strict=True)
     )

@@ -1,13 +1,12 @@
-"""How much the result hangs on one index, on the starting values, or on the last year's fishing."""
-
-from dataclasses import replace
+"""How much the result hangs on one index, or on the starting values."""
 
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import listing
 from kafka_jax.diagnostics.checks import Findings, judged
 from kafka_jax.diagnostics.optima import BETTER
-from kafka_jax.diagnostics.profiles import loss_terms
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.diagnostics.retrospective import main_states
 from kafka_jax.inference.evaluation import report_at
@@ -18,10 +17,7 @@ from kafka_jax.inference.mode import (
     searches_from,
     start_offsets,
 )
-from kafka_jax.models.cohort.paper import PaperEquations
 from kafka_jax.problem.model import Mask
-from kafka_jax.remarks import listing
-from kafka_jax.results.restoring import Member
 
 _SCATTER = 2.0
 
@@ -47,9 +43,9 @@ def leave_one_out(refitter: Refitter) -> Findings:
             moved.append(name)
     finding = "No single index moves the last estimate out of its interval."
     if moved:
-        finding = f"Without {listing(moved)}, the last estimate leaves its interval."
+        finding = say("Without {}, the last estimate leaves its interval.", listing(moved))
     elif failed := [name for name in names if name not in fitted]:
-        finding = f"Without {listing(failed)}, the model cannot be fitted."
+        finding = say("Without {}, the model cannot be fitted.", listing(failed))
     check = judged(
         "Leaving out each index",
         not moved and len(fitted) > len(names),
@@ -100,45 +96,14 @@ def starting_values(refitter: Refitter, count: int) -> Findings:
             name,
             False,
             "fail",
-            f"Another start found an optimum better by {gain:.2f}.",
+            say("Another start found an optimum better by {:.2f}.", gain),
             remedy,
         )
     else:
-        finding = (
-            f"{same} of {len(others)} scattered starts reach the same optimum, and none a better "
-            "one."
+        finding = say(
+            "{} of {} scattered starts reach the same optimum, and none a better one.",
+            same,
+            len(others),
         )
         check = judged(name, 2 * same >= len(others), "warn", finding, remedy)
     return Findings({"starts": table}, [check], leads)
-
-
-def terminal_exploitation(member: Member, factors: tuple[float, ...]) -> Findings:
-    """Mikheyev's figure 4: the last year's odds of capture are multiplied, and all else is held."""
-    problem = member.problem
-    if "abundance" not in problem.reported_years:
-        return Findings({}, [])
-    space, frames = problem.target.space, []
-    entries = space.entries(member.point)
-    names, values = np.array(list(entries)), np.array(list(entries.values()))
-    shown = np.isin(problem.years, problem.reported_years["abundance"])
-    for factor in sorted({1.0, *factors}):
-        changed = np.where(np.char.startswith(names, "survivors["), values / factor, values)
-        if isinstance(problem.target.equations, PaperEquations):
-            changed[names == "a50"] -= np.log(factor) / values[names == "beta"]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            point = np.array(
-                [
-                    space.working(*entry)
-                    for entry in zip(space.names, changed[space.layout.free], strict=True)
-                ]
-            )
-        target = replace(problem.target, space=replace(space, fixed=changed[~space.layout.free]))
-        report = report_at(target, np.where(np.isfinite(point), point, member.point)[None])
-        columns = {
-            "year": problem.years,
-            "abundance": report.estimates["abundance"].value[0],
-            "weighted_index": report.details["weighted_index"][0],
-            "loss_to_year": np.nansum(loss_terms(problem.indices, report)[0], axis=1).cumsum(),
-        }
-        frames.append(pd.DataFrame({"factor": factor, **columns})[shown])
-    return Findings({"terminal": pd.concat(frames, ignore_index=True)}, [])

@@ -11,8 +11,8 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.filters.vectors import MOST_ROWS, clamp, take
+from kafka_jax._xla.vectors import MOST_ROWS, clamp, take
+from kafka_jax.basics.arrays import AnyArray
 
 SMALLEST_BANDWIDTH = 1e-3
 

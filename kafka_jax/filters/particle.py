@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.filters.vectors import largest, ranked, running_sum, take, tally
+from kafka_jax._xla.vectors import largest, ranked, running_sum, take, tally
+from kafka_jax.basics.arrays import AnyArray
 
 # (particles, this time's inputs and randomness) -> (moved particles, their log weights)
 Move = Callable[[Array, Any], tuple[Array, Array]]
@@ -40,7 +40,7 @@ def systematic(offset: Array, weights: Float[Array, " n"], count: int) -> Int[Ar
     return ranked(jnp.minimum(running_sum(marks[:count]), len(weights) - 1), len(weights))
 
 
-def particle_filter(
+def resampled_run(
     key: Array, start: Array, move: Move, inputs: Any, uneven: Bool[AnyArray, " times"]
 ) -> Cloud:
     """`start` is handed to the first move. `inputs` has a row for each time. Where a time is

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from kafka_jax.filters.logarithm import log
+from kafka_jax._xla.logarithm import log
 
 Function = Callable[[Array, Any], Array]
 
@@ -52,7 +52,7 @@ def _outer(left: Array, right: Array) -> Array:
     return left[..., :, None] * right[..., None, :]
 
 
-def _root_columns(covariance: Array) -> Array:
+def root_columns(covariance: Array) -> Array:
     """The columns of the Cholesky factor, as rows."""
     columns = []
     for number in range(len(covariance)):
@@ -66,7 +66,7 @@ def _transform(state: Moments, function: Function, inputs: Any) -> tuple[Moments
     """The moments of function(state), and its covariance with the state."""
     size = len(state.mean)
     scale = max(size, 3)
-    away = np.sqrt(scale) * _root_columns(state.covariance)
+    away = np.sqrt(scale) * root_columns(state.covariance)
     # A sum, since joining arrays would put a branch into every loop that uses the points.
     signs = np.concatenate([np.eye(size), -np.eye(size), np.zeros((int(size < 3), size))])
     offsets = reduce(jnp.add, map(_outer, signs.T, away))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from kafka_jax.filters.vectors import clamp, tally
+from kafka_jax._xla.vectors import clamp, tally
 
 BINS = 61
 REACH_IN_MADS = 7.0

@@ -12,24 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.inference.laplace import (
-    ALLOWED_GAIN,
-    AT_BOUND,
-    LARGEST_SD_IN_SPREADS,
-    covariance_from,
-    shifted,
-)
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.inference.evaluation import around
+from kafka_jax.inference.laplace import ALLOWED_GAIN, curvature_from, faults, interval_from
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.mixture import mix_intervals
 from kafka_jax.inference.optima import LEAST_WEIGHT, are_apart, evidence_weights
 from kafka_jax.inference.solution import Interval
-from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.rescaling import regime_starts
-from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Estimate, Target
 
-_STEP = 1e-6
 _TOLERANCE = 2e-3
 
 
@@ -43,13 +35,14 @@ class Search(NamedTuple):
     regime: int = 0
 
 
-class Local(NamedTuple):
-    """An optimum. `gradients` and `estimates` are at it, and then a step up in each parameter."""
+class Judged(NamedTuple):
+    """An optimum with its intervals, or several on a first axis. `converged` is `map`'s verdict."""
 
+    converged: AnyArray
     point: AnyArray
     value: AnyArray
-    gradients: AnyArray
-    estimates: dict[str, Estimate]
+    covariance: AnyArray
+    intervals: dict[str, Interval]
 
 
 def search_from(target: Target, search: Search) -> Minimum:
@@ -65,8 +58,8 @@ def search_from(target: Target, search: Search) -> Minimum:
     return found._replace(point=point_at(found.point))
 
 
-def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Local:
-    """To be traced. `wanted` names estimates, or free parameters with no label."""
+def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Judged:
+    """One whole fit, to be traced. `wanted` names estimates, or free parameters with no label."""
     space = target.space
     point, value, _ = search_from(target, search)
 
@@ -75,46 +68,14 @@ def local_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Lo
         known |= target.estimates(working)
         return jax.grad(target.objective)(working), {name: known[name] for name in wanted}
 
-    steps = _STEP * space.spread * np.eye(len(point) + 1, len(point), k=-1)
-    return Local(point, value, *jax.lax.map(at, point + steps))
-
-
-class Judged(NamedTuple):
-    """Optima, stacked on a first axis. `converged` follows `map`'s rules."""
-
-    converged: np.ndarray
-    point: np.ndarray
-    value: np.ndarray
-    covariance: np.ndarray
-    intervals: dict[str, Interval]
-
-
-def judge(space: Space, found: Local) -> Judged:
-    step = _STEP * space.spread
-    with np.errstate(all="ignore"):
-        hessians = (found.gradients[:, 1:] - found.gradients[:, :1]) / step[:, None]
-        covariance = np.full_like(hessians, np.nan)
-        for row, hessian in enumerate(hessians):
-            if (inverse := covariance_from((hessian + hessian.T) / 2)) is not None:
-                covariance[row] = inverse
-        gradient = found.gradients[:, 0]
-        looseness = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) / space.spread
-        converged = (
-            (np.einsum("bi,bij,bj->b", gradient, covariance, gradient) / 2 <= 10 * ALLOWED_GAIN)
-            & (looseness.max(axis=1) <= LARGEST_SD_IN_SPREADS)
-            & ~np.any(space.layout.linked_by("logit") & (np.abs(found.point) > AT_BOUND), axis=1)
-        )
-        intervals = {}
-        for name, near in found.estimates.items():
-            values = near.value.reshape(*near.value.shape[:2], -1)
-            slope = (values[:, 1:] - values[:, :1]) / step[:, None]
-            slope /= 1.0 if near.additive else values[:, :1]
-            variance = near.variance[:, 0].reshape(len(values), -1) + np.sum(
-                slope * (covariance @ slope), axis=1
-            )
-            one = Estimate(values[:, 0], variance, near.additive)
-            intervals[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
-    return Judged(converged, np.array(found.point), np.array(found.value), covariance, intervals)
+    gradients, near = jax.lax.map(at, around(point, space.spread, both_sides=False))
+    found = curvature_from(point, value, gradients, space.spread)
+    intervals = {
+        name: jax.tree.map(jnp.ravel, interval_from(one, space.spread, found.covariance))
+        for name, one in near.items()
+    }
+    converged = faults(space, found, 10 * ALLOWED_GAIN).none
+    return Judged(converged, point, value, found.covariance, intervals)
 
 
 def over_optima(searches: Sequence[Judged]) -> tuple[np.ndarray, dict[str, Interval]]:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kafka_jax._xla.runtime import in_threads
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.remarks import listing
 from kafka_jax.inference.evaluation import around, gradients_at
 from kafka_jax.inference.genetic import GaSettings, evolve
 from kafka_jax.inference.mode import MapSettings, descend_compiled, start_offsets
 from kafka_jax.problem.target import Target
-from kafka_jax.progress import Progress
-from kafka_jax.remarks import listing
-from kafka_jax.runtime import in_threads
 
 _STILL_FALLING = 1e-3
 
@@ -35,7 +36,9 @@ def _judged(target: Target, before: np.ndarray, point: np.ndarray, remedy: str) 
         return Optimum(point, value, [])
     moved = np.abs(space.natural(point, np) - space.natural(before, np)) / space.width
     names = listing(np.array(space.names)[np.argsort(-moved)[:3]])
-    return Optimum(point, value, [f"The loss was still falling, most by {names}. {remedy}"])
+    return Optimum(
+        point, value, [say("The loss was still falling, most by {}. {}", names, said(remedy))]
+    )
 
 
 def by_softening(

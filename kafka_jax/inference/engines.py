@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.settings import Settings
 from kafka_jax.errors import InputError
 from kafka_jax.inference.genetic import GaSettings, fit_genetic
 from kafka_jax.inference.mode import MapSettings, fit_mode
 from kafka_jax.inference.nuts import NutsSettings, fit_nuts
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.target import Target
-from kafka_jax.progress import Progress
-from kafka_jax.settings import Settings
 
 Method = Literal["map", "ga", "nuts"]
 

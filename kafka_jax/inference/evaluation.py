@@ -4,40 +4,37 @@ Second derivatives and the estimates' slopes are central differences of these, g
 eight digits. Differentiating again would triple the time to compile, for no gain in speed.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import sequential
-from kafka_jax.problem.target import Estimate, Target
+from kafka_jax._xla.compiling import sequential
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.target import Report, Target
 
 STEP = 1e-4
+_ONE_SIDED_STEP = 1e-6
 _LARGEST_BLOCK = 16
 
+_Tree = TypeVar("_Tree")
 Points = Float[AnyArray, "points free"]
 
 
-class Report(NamedTuple):
-    """Each array has a first axis of points."""
-
-    estimates: dict[str, Estimate]
-    details: dict[str, AnyArray]
-    log_likelihood: AnyArray
-
-
-def around(point: AnyArray, spread: AnyArray) -> Points:
+def around(point: AnyArray, spread: AnyArray, both_sides: bool = True) -> Points:
     """The point, a small step up in each parameter, and then a small step down in each."""
-    steps = STEP * np.eye(len(point))
-    return point + spread * np.concatenate([0 * steps[:1], steps, -steps])
+    up = np.eye(len(point) + 1, len(point), k=-1)
+    steps = STEP * np.concatenate([up, -up[1:]]) if both_sides else _ONE_SIDED_STEP * up
+    return point + spread * steps
 
 
 def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
-    """From values at the points `around`, with the parameters on the last axis."""
+    """Derivatives from values at the points `around`, with the parameters on the last axis."""
     up, down = values[1 : 1 + len(spread)], values[1 + len(spread) :]
-    return (up - down).transpose(*range(1, up.ndim), 0) / (2 * STEP * spread)
+    change = (up - down) / (2 * STEP) if len(down) else (up - values[0]) / _ONE_SIDED_STEP
+    return change.transpose(*range(1, up.ndim), 0) / spread
 
 
 @sequential
@@ -47,10 +44,7 @@ def gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
 
 @sequential
 def _report_block(target: Target, points: Points) -> Report:
-    def report(at: Array) -> Report:
-        return Report(target.estimates(at), target.details(at), target.log_likelihood(at))
-
-    return jax.lax.map(report, points)
+    return jax.lax.map(target.report, points)
 
 
 def report_at(target: Target, points: Points, details: bool | int = True) -> Report:
@@ -59,15 +53,28 @@ def report_at(target: Target, points: Points, details: bool | int = True) -> Rep
     size = min(2 * length + 1, _LARGEST_BLOCK)
     detailed = count if details is True else int(details)
     blocks = np.resize(points, (-(-count // size), size, length))
-    reports, parts = [], []
+    reports: list[tuple[Any, ...]] = []
     for number, block in enumerate(blocks):
         report = _report_block(target, block)
-        reports.append(report._replace(details={}))
-        if number * size < detailed:
-            parts.append(report.details)
-    joined: Report = _joined(reports, count)
-    return joined._replace(details=_joined(parts, detailed) if parts else {})
+        reports.append(
+            report if number * size < detailed else (report.estimates, None, report.log_likelihood)
+        )
+    estimates, parts, log_likelihood = zip(*reports, strict=True)
+    kept = [part for part in parts if part is not None] or [None]
+    return Report(
+        _joined(estimates, count), _joined(kept, detailed), _joined(log_likelihood, count)
+    )
 
 
-def _joined(parts: list[Any], count: int) -> Any:
+def report_at_one(target: Target, point: np.ndarray) -> Report:
+    return first_of(report_at(target, point[None]))
+
+
+def first_of(arrays: _Tree) -> _Tree:
+    """Of arrays with a first axis of points, the values at the first point."""
+    first: _Tree = jax.tree.map(lambda values: values[0], arrays)
+    return first
+
+
+def _joined(parts: Sequence[Any], count: int) -> Any:
     return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)

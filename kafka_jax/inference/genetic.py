@@ -21,17 +21,18 @@ import numpy as np
 from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import vectorised
+from kafka_jax._xla.compiling import vectorised
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.remarks import Remarks, listing
+from kafka_jax.basics.settings import Settings
 from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.mode import MapSettings, plausible_optima, searches_from
 from kafka_jax.inference.optima import mixed_solution
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Target
-from kafka_jax.progress import Progress
-from kafka_jax.remarks import Remarks, listing
-from kafka_jax.settings import Settings
 
 _GENERATIONS_A_CALL = 100
 _CALLS_IN_A_WHILE = 6
@@ -178,8 +179,11 @@ def fit_genetic(
     failures, remarks, covariance = [], Remarks(), None
     if (at_wall := np.abs(genes) > 0.99 * settings.reach).any():
         failures.append(
-            f"{listing(names[at_wall])} ran to the edge of the GA's box. Raise reach under [ga], "
-            "or give that parameter a prior."
+            say(
+                "{} ran to the edge of the GA's box. Raise reach under [ga], or give that "
+                "parameter a prior.",
+                listing(names[at_wall]),
+            )
         )
     elif target.equations.is_smooth:
         at = curvature(target, point)
@@ -194,8 +198,12 @@ def fit_genetic(
         remarks.note("This loss has no curvature, so the GA's estimates have no intervals.")
         if not gathered:
             failures.append(
-                f"The GA had not settled after {settings.max_generations} generations, least in "
-                f"{names[population.std(axis=0).argmax()]}. Raise max_generations under [ga]."
+                say(
+                    "The GA had not settled after {} generations, least in {}. Raise "
+                    "max_generations under [ga].",
+                    settings.max_generations,
+                    names[population.std(axis=0).argmax()],
+                )
             )
     return Solution(
         point,

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.inference.optima import Optima
 
 

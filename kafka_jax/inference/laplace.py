@@ -1,81 +1,114 @@
-"""The normal approximation at an optimum: whether it is one, and the intervals that follow."""
+"""The normal approximation at an optimum: whether it is one, and the intervals that follow.
+
+`curvature_from`, `faults` and `interval_from` can be traced, and serve batches of fits too.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.inference.evaluation import around, gradients_at, report_at, slopes
+from kafka_jax._xla.control import inverse_root
+from kafka_jax.basics.arrays import AnyArray, namespace
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import listing
+from kafka_jax.inference.evaluation import around, first_of, gradients_at, report_at, slopes
 from kafka_jax.inference.solution import AtPoint, Interval
 from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Estimate, Target
-from kafka_jax.remarks import listing
 
-LARGEST_SD_IN_SPREADS = 50.0
-AT_BOUND = 9.0
 ALLOWED_GAIN = 1e-4
+
+_LARGEST_SD_IN_SPREADS = 50.0
+_AT_BOUND = 9.0
 
 
 class Curvature(NamedTuple):
-    """The objective and its two derivatives at a point."""
+    """The objective and its two derivatives at a point. `covariance` is the Hessian's inverse and
+    `root @ root.T`. Both hold NaN unless the objective curves upward in every direction."""
 
-    point: np.ndarray
-    value: float
-    gradient: np.ndarray
-    hessian: np.ndarray
+    point: AnyArray
+    value: AnyArray
+    gradient: AnyArray
+    hessian: AnyArray
+    root: AnyArray
+    covariance: AnyArray
 
     @property
-    def covariance(self) -> np.ndarray | None:
-        return covariance_from(self.hessian)
+    def is_convex(self) -> AnyArray:
+        return namespace(self.covariance).isfinite(self.covariance).all()
 
 
-def covariance_from(hessian: np.ndarray) -> np.ndarray | None:
-    """None unless the objective curves upward in every direction."""
-    if not np.isfinite(hessian).all():
-        return None
-    # Not LAPACK's dpotri: it starts threads however small the matrix, and they fight a grid's own.
-    try:
-        root = np.linalg.inv(np.linalg.cholesky(hessian))
-    except np.linalg.LinAlgError:
-        return None
-    return root.T @ root
+def curvature_from(
+    point: AnyArray, value: AnyArray, gradients: AnyArray, spread: AnyArray
+) -> Curvature:
+    """From the gradients at the points `around`."""
+    with np.errstate(invalid="ignore"):
+        hessian = slopes(gradients, spread)
+        hessian = (hessian + hessian.T) / 2
+        root = inverse_root(hessian).T
+        return Curvature(point, value, gradients[0], hessian, root, root @ root.T)
 
 
 def curvature(target: Target, point: np.ndarray) -> Curvature:
     spread = np.asarray(target.space.spread)
-    values, gradients = map(np.asarray, gradients_at(target, around(point, spread)))
-    with np.errstate(invalid="ignore"):
-        hessian = slopes(gradients, spread)
-        return Curvature(point, float(values[0]), gradients[0], (hessian + hessian.T) / 2)
+    values, gradients = gradients_at(target, around(point, spread))
+    return curvature_from(point, float(values[0]), gradients, spread)
+
+
+class Faults(NamedTuple):
+    """Each way in which a point can fail to be a usable optimum. Some mark the parameters."""
+
+    infinite: AnyArray
+    no_slope: AnyArray
+    at_bound: AnyArray
+    not_convex: AnyArray
+    loose: AnyArray
+    short: AnyArray
+
+    @property
+    def none(self) -> AnyArray:
+        xp = namespace(*self)
+        return ~xp.stack([xp.any(fault) for fault in self]).any()
+
+
+def faults(space: Space, at: Curvature, allowed_gain: float) -> Faults:
+    """`allowed_gain` is how much a Newton step may still promise to lower the objective."""
+    xp = namespace(at.gradient)
+    return Faults(
+        infinite=~xp.isfinite(at.value),
+        no_slope=~xp.isfinite(xp.diag(at.hessian)),
+        at_bound=space.layout.linked_by("logit") & (xp.abs(at.point) > _AT_BOUND),
+        not_convex=~at.is_convex,
+        loose=xp.diag(at.covariance) > (_LARGEST_SD_IN_SPREADS * space.spread) ** 2,
+        short=at.gradient @ at.covariance @ at.gradient / 2 > allowed_gain,
+    )
 
 
 def verdict(space: Space, at: Curvature, allowed_gain: float, cut_short: bool) -> list[str]:
-    """Why this point is not a usable optimum, naming the parameters at fault; empty if it is.
+    """The first of the point's faults in words, naming the parameters; empty if it has none.
 
-    `allowed_gain` is how much a Newton step may still promise to lower the objective.
     `cut_short` says that the search ended at its limit of steps.
     """
-    names = np.array(space.names)
-    if not np.isfinite(at.value):
+    names, found = np.array(space.names), faults(space, at, allowed_gain)
+    if found.infinite:
         return ["The objective is not finite at any starting point. Check the fixed parameters."]
-    if (broken := ~np.isfinite(np.diag(at.hessian))).any():
-        return [f"The objective has no finite slope in {listing(names[broken])}."]
-    if (bounded := space.layout.linked_by("logit") & (np.abs(at.point) > AT_BOUND)).any():
-        return [f"{listing(names[bounded])} ran to a bound. Widen the bounds, or fix it there."]
-    covariance = at.covariance
-    if covariance is None and cut_short:
+    if found.no_slope.any():
+        return [say("The objective has no finite slope in {}.", listing(names[found.no_slope]))]
+    if found.at_bound.any():
+        bounded = listing(names[found.at_bound])
+        return [say("{} ran to a bound. Widen the bounds, or fix it there.", bounded)]
+    if found.not_convex and cut_short:
         return [_stopped_short(_leading(names, np.abs(at.gradient) * space.spread))]
-    if covariance is None:
+    if found.not_convex:
         scaled = np.nan_to_num(at.hessian) * np.outer(space.spread, space.spread)
         flattest = np.abs(np.linalg.eigh(scaled)[1][:, 0])
         return [_undetermined(_leading(names, flattest))]
-    looseness = np.sqrt(np.diag(covariance)) / space.spread
-    if looseness.max() > LARGEST_SD_IN_SPREADS:
-        return [_undetermined(_leading(names, looseness))]
-    step = covariance @ at.gradient
-    if at.gradient @ step / 2 > allowed_gain:
-        return [_stopped_short(_leading(names, np.abs(step) / np.sqrt(np.diag(covariance))))]
+    sd = np.sqrt(np.diag(at.covariance))
+    if found.loose.any():
+        return [_undetermined(_leading(names, sd / space.spread))]
+    if found.short:
+        return [_stopped_short(_leading(names, np.abs(at.covariance @ at.gradient) / sd))]
     return []
 
 
@@ -85,23 +118,25 @@ def _leading(names: np.ndarray, sizes: np.ndarray) -> str:
 
 
 def _stopped_short(names: str) -> str:
-    return (
-        f"The search stopped short of the optimum, furthest in {names}. Allow it more steps, or "
-        "give that parameter a narrower prior."
+    return say(
+        "The search stopped short of the optimum, furthest in {}. Allow it more "
+        "steps, or give that parameter a narrower prior.",
+        names,
     )
 
 
 def _undetermined(names: str) -> str:
-    return f"The data do not determine {names}. Fix one such parameter, or give it a prior."
+    return say("The data do not determine {}. Fix one such parameter, or give it a prior.", names)
 
 
-def widened(near: Estimate, spread: AnyArray, covariance: AnyArray) -> Estimate:
-    """The delta method: an estimate at the points `around`, with the parameters' variance."""
+def interval_from(near: Estimate, spread: AnyArray, covariance: AnyArray) -> Interval:
+    """The delta method: an estimate at the points `around`, widened by the parameters' variance."""
     value, slope = near.value[0], slopes(near.value, spread)
     if not near.additive:
         slope /= (value + (value == 0))[..., None]
     variance = near.variance[0] + ((slope @ covariance) * slope).sum(axis=-1)
-    return Estimate(value, variance, near.additive)
+    widened = Estimate(value, variance, near.additive)
+    return Interval(value, shifted(widened, -Z95), shifted(widened, Z95))
 
 
 def describe(
@@ -113,19 +148,20 @@ def describe(
     space = target.space
     near = report_at(target, around(point, space.spread), details=1)
     reach = Z95 * np.sqrt(np.diag(covariance))
-    quantities = {}
     with np.errstate(over="ignore", invalid="ignore"):
         ends = space.natural(np.stack([point, point - reach, point + reach]), np)
-        for name, values in near.estimates.items():
-            one = widened(values, space.spread, covariance)
-            quantities[name] = Interval(one.value, shifted(one, -Z95), shifted(one, Z95))
-    details = {name: values[0] for name, values in near.details.items()}
-    return Interval(*ends), quantities, AtPoint(details, float(near.log_likelihood[0].sum()))
+        quantities = {
+            name: interval_from(values, space.spread, covariance)
+            for name, values in near.estimates.items()
+        }
+    at_point = AtPoint(first_of(near.details), float(near.log_likelihood[0].sum()))
+    return Interval(*ends), quantities, at_point
 
 
-def shifted(estimate: Estimate, deviates: np.ndarray | float) -> np.ndarray:
+def shifted(estimate: Estimate, deviates: AnyArray) -> AnyArray:
     """The quantity, that many standard deviations from its centre."""
-    step = deviates * np.sqrt(estimate.variance)
+    xp = namespace(estimate.value)
+    step = deviates * xp.sqrt(estimate.variance)
     if estimate.additive:
-        return np.maximum(estimate.value + step, 0.0)
-    return np.asarray(estimate.value * np.exp(np.minimum(step, 300.0)))
+        return xp.maximum(estimate.value + step, 0.0)
+    return xp.asarray(estimate.value * xp.exp(xp.minimum(step, 300.0)))

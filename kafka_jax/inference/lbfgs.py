@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 
 _MEMORY = 10
 

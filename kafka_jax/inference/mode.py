@@ -7,7 +7,10 @@ import numpy as np
 from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax.compiling import sequential
+from kafka_jax._xla.compiling import sequential
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.basics.settings import Settings
 from kafka_jax.inference.laplace import ALLOWED_GAIN, Curvature, curvature, describe, verdict
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.optima import (
@@ -21,8 +24,6 @@ from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Target
-from kafka_jax.remarks import Remarks
-from kafka_jax.settings import Settings
 
 _SAME_OPTIMUM = 0.05
 # An optimum further above the best than this is not worth its Hessian.
@@ -119,9 +120,9 @@ def plausible_optima(target: Target, known: Curvature, found: Sequence[Minimum])
 def _polish(target: Target, at: Curvature) -> Curvature:
     """Newton steps, so that the answer does not depend on where L-BFGS happened to stop."""
     for _ in range(8):
-        if (covariance := at.covariance) is None:
+        if not at.is_convex:
             break
-        step = covariance @ at.gradient
+        step = at.covariance @ at.gradient
         if at.gradient @ step < 1e-9:
             break
         further = curvature(target, at.point - step)
@@ -141,8 +142,11 @@ def fit_mode(
     # Starts in different regimes are meant to part.
     if agreeing == 1 < settings.starts and not target.equations.regimes(target.data):
         remarks.warn(
-            f"Only one of {settings.starts} starts reached the best optimum, so a better one may "
-            "exist. Raise starts under [map], or compare with --method ga."
+            say(
+                "Only one of {} starts reached the best optimum, so a better one may exist. "
+                "Raise starts under [map], or compare with --method ga.",
+                settings.starts,
+            )
         )
     statistics = {"objective": best.value, "steps": mode.steps, "starts_agreeing": agreeing}
     if mode.optima:

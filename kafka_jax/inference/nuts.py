@@ -15,20 +15,21 @@ import numpy as np
 from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import sequential
+from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.runtime import in_threads
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.remarks import Remarks, listing
+from kafka_jax.basics.settings import Settings
 from kafka_jax.inference import bayes
-from kafka_jax.inference.evaluation import Report, report_at
+from kafka_jax.inference.evaluation import first_of, report_at
 from kafka_jax.inference.jumping import Jumps, jump, jumps_between
 from kafka_jax.inference.laplace import shifted
 from kafka_jax.inference.mode import MapSettings, Mode, find_mode
 from kafka_jax.inference.optima import Optima
 from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Optimum, Solution
-from kafka_jax.problem.target import Estimate, Target
-from kafka_jax.progress import Progress
-from kafka_jax.remarks import Remarks, listing
-from kafka_jax.runtime import in_threads
-from kafka_jax.settings import Settings
+from kafka_jax.problem.target import Estimate, Report, Target
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -195,10 +196,12 @@ def _judge_gaps(draws: dict[str, np.ndarray], failures: list[str], remarks: Rema
         for name, values in draws.items()
     }
     if (broken := np.any(list(gaps.values()), axis=0)).any():
-        text = (
-            f"{broken.sum()} of {broken.size} draws give no number for "
-            f"{listing(name for name, own in gaps.items() if own.any())}, and are left out of "
-            "those estimates. Narrow the loosest priors."
+        text = say(
+            "{} of {} draws give no number for {}, and are left out of those estimates. "
+            "Narrow the loosest priors.",
+            broken.sum(),
+            broken.size,
+            listing((name for name, own in gaps.items() if own.any())),
         )
         if broken.mean() > MOST_BROKEN_DRAWS:
             failures.append(text)
@@ -230,7 +233,6 @@ def fit_nuts(
     # The mean of all the draws may lie in the valley between two optima.
     point = draws[homes == visited[visits.argmax()]].mean(axis=0)
     ends = report_at(target, np.stack([point, mode.best.point]))
-    details = {name: values[0] for name, values in ends.details.items()}
     generator = np.random.default_rng(seed)
     quantity_draws = {}
     for name in sorted(estimates):
@@ -260,7 +262,7 @@ def fit_nuts(
         point,
         _summary(target.space.natural(draws, np)),
         {name: _summary(values) for name, values in quantity_draws.items()},
-        AtPoint(details, float(ends.log_likelihood[1].sum())),
+        AtPoint(first_of(ends.details), float(ends.log_likelihood[1].sum())),
         failures=failures,
         statistics={
             "chains": settings.chains,
@@ -286,17 +288,23 @@ def _judge(
     names: np.ndarray, r_hat: np.ndarray, ess: np.ndarray, diverging: np.ndarray
 ) -> tuple[list[str], Remarks]:
     failures, remarks = [], Remarks()
-    remedy = "Raise draws under [nuts], or narrow that parameter's prior."
+    remedy = said("Raise draws under [nuts], or narrow that parameter's prior.")
     if (apart := ~(r_hat < R_HAT_LIMIT)).any():
         worst = listing(names[apart][np.argsort(-r_hat[apart])], most=3)
-        failures.append(f"The chains disagree on {worst} (R-hat up to {r_hat.max():.3f}). {remedy}")
+        failures.append(
+            say("The chains disagree on {} (R-hat up to {:.3f}). {}", worst, r_hat.max(), remedy)
+        )
     elif (few := ~(ess >= LEAST_ESS)).any():
         worst = listing(names[few][np.argsort(ess[few])], most=3)
-        failures.append(f"Too few effective draws of {worst} (down to {ess.min():.0f}). {remedy}")
+        failures.append(
+            say("Too few effective draws of {} (down to {:.0f}). {}", worst, ess.min(), remedy)
+        )
     if diverging.any():
-        text = (
-            f"{diverging.sum()} of {diverging.size} draws diverged, so the posterior may be "
-            "biased. Raise target_accept under [nuts]."
+        text = say(
+            "{} of {} draws diverged, so the posterior may be biased. Raise target_accept "
+            "under [nuts].",
+            diverging.sum(),
+            diverging.size,
         )
         if diverging.mean() > DIVERGENT_SHARE_LIMIT:
             failures.append(text)

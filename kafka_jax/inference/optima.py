@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from kafka_jax.basics.remarks import Remarks
 from kafka_jax.inference.laplace import describe
 from kafka_jax.inference.mixture import mix_intervals
 from kafka_jax.inference.solution import Interval, Optimum, Solution
 from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.target import Target
-from kafka_jax.remarks import Remarks
 
 # An optimum with less of the evidence than this cannot reach a 95% interval's end.
 LEAST_WEIGHT = 0.02

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kafka_jax.remarks import Remarks
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.problem.target import Details
 
 # The share of draws that may fail to give a number before no summary of them is trusted.
 MOST_BROKEN_DRAWS = 0.05
@@ -22,7 +23,7 @@ class Interval(NamedTuple):
 class AtPoint(NamedTuple):
     """The equations' details at the solution's point, and the log likelihood at the mode."""
 
-    details: dict[str, np.ndarray]
+    details: Details
     log_likelihood: float
 
 

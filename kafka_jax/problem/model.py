@@ -3,26 +3,50 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from functools import cached_property
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Protocol,
+    Self,
+    runtime_checkable,
+)
 
 import numpy as np
 from pydantic import Field
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.basics.settings import Settings
 from kafka_jax.data import Stock
+from kafka_jax.problem.family import Family
+from kafka_jax.problem.observations import Observations
 from kafka_jax.problem.priors import PriorSetting
-from kafka_jax.remarks import Remarks
-from kafka_jax.settings import Settings
+from kafka_jax.problem.quantities import Roles, roles_among
 
 if TYPE_CHECKING:
+    from kafka_jax.problem.dynamics import Dynamics
     from kafka_jax.problem.target import Target
 
 Columns = dict[str, Any]
 
+# What the weighted result of several models is called in tables.
+AVERAGE = "average"
+
 
 class Model(Settings):
-    """`as_first_released` holds the settings that came later, at the values that undo them."""
+    """The settings of one model, as in a model file.
 
+    `as_first_released` holds the settings that came later, at the values that undo them. With
+    `updates_by_refit`, new index values are taken in by fitting again.
+    """
+
+    family: ClassVar[Family]
     as_first_released: ClassVar[Mapping[str, Any]] = {}
+    updates_by_refit: ClassVar[bool] = True
 
     parameters: dict[str, PriorSetting] = Field(default_factory=dict)
 
@@ -30,6 +54,21 @@ class Model(Settings):
     @abstractmethod
     def name(self) -> str:
         """As on the command line."""
+
+    def written_settings(self, without_defaults: bool = False) -> dict[str, Any]:
+        """The keys of a model file that gives this model, besides its name."""
+        return self.model_dump(mode="json", exclude_none=True, exclude_defaults=without_defaults)
+
+    def with_later_catch(self, reported: Sequence[float]) -> Self:
+        """This model, told of the catch in the years after its data, if it can use that."""
+        return self
+
+
+@runtime_checkable
+class ModelPart(Protocol):
+    """Something that `fit` takes in place of a model, such as a production curve."""
+
+    def as_model(self) -> Model: ...
 
 
 class Mask(NamedTuple):
@@ -86,72 +125,69 @@ class Ensemble(Model):
 class Tables:
     """A model's own tables at one point of its parameters, and what is amiss in them.
 
-    `by_source` names further details that belong in the table of sources.
+    `by_source` holds further columns for the table of sources, by year and source.
     """
 
-    tables: dict[str, Columns]
-    by_source: tuple[str, ...] = ()
+    tables: dict[str, Columns] = field(default_factory=dict)
+    by_source: Mapping[str, np.ndarray] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
 
 
-class Indices(NamedTuple):
-    """The sources: each one's label, the index that it is part of, and its values by year.
+class Ages(NamedTuple):
+    """Of an age-structured model: the ages in the catch, and the span that mean F is taken over."""
 
-    A missing value is zero. The equations' details hold, by year and source, the `fitted` and
-    `predicted` (one step ahead) values, the sd of the latter's error, and each source's `weight`.
-    That sd is of the log, unless errors are `additive`.
-    """
+    fished: np.ndarray
+    of_mean_f: tuple[int, int]
 
-    labels: list[str]
-    names: list[str]
-    values: np.ndarray
-    additive: bool
-
-    def residuals(self, predicted: np.ndarray, sd: np.ndarray) -> np.ndarray:
-        """Standardised, and NaN where nothing was observed."""
-        values = np.where(self.values > 0, self.values, np.nan)
-        return np.asarray(
-            (values - predicted if self.additive else np.log(values / predicted)) / sd
-        )
+    @property
+    def default_note(self) -> str:
+        """A fit that has this note was given no `fbar_ages`."""
+        youngest, oldest = self.of_mean_f
+        return say("fbar is the mean over ages {}-{}, the bulk of the catch.", youngest, oldest)
 
 
 @dataclass(frozen=True)
 class Problem:
     """One model on one stock.
 
-    `resolved` is the model with every default filled in. `chosen` has none that were scaled to
-    these data, so it can be fitted to a shorter series with no leak from later years.
+    `resolved` is the model with every default filled in. `portable` keeps the user's own choices
+    but leaves out defaults that were scaled to these data, so it can be fitted to other data.
 
-    Each series of the equations starts at the first of `years`. `reported_years` says which of
-    its years are shown, and names the stock's size first. `withheld` names parameters that the
-    data cannot inform, which are not shown as estimates. `idle` ones touch no observation.
+    Each series of the equations starts at the first of `years`, and `reported_years` says which of
+    its years are shown. `tabulate` turns the equations' own details and the table of states into
+    further tables. `derived` names single estimates that a simulation's truth may hold.
+
+    Of the parameters, the `withheld` cannot be informed by the data and are not shown, the `idle`
+    touch no observation, and the `nuisance` groups are too many to be looked at one by one. If they
+    `carry_over`, they keep their meaning on a shorter series, and so are good starts there.
     """
 
     resolved: SingleModel
-    chosen: SingleModel
+    portable: SingleModel
     target: "Target"
-    indices: Indices
+    dynamics: "Dynamics"
+    observations: Observations
     years: np.ndarray
     last_catch_year: int
     last_forecast_year: int
     reported_years: Mapping[str, np.ndarray]
-    tabulate: Callable[[Mapping[str, np.ndarray]], Tables]
-    remarks: Remarks
+    tabulate: Callable[[Any, Columns], Tables] = lambda details, states: Tables()
+    remarks: Remarks = field(default_factory=Remarks)
+    ages: Ages | None = None
+    derived: tuple[str, ...] = ()
     withheld: frozenset[str] = frozenset()
     idle: frozenset[str] = frozenset()
+    nuisance: tuple[str, ...] = ()
+    carry_over: bool = True
+
+    @cached_property
+    def roles(self) -> Roles:
+        return roles_among(self.resolved.family.quantities, self.reported_years)
+
+    @property
+    def indices(self) -> Observations:
+        return self.observations.indices
 
     @property
     def last_data_year(self) -> int:
-        return int(next(iter(self.reported_years.values()))[-1])
-
-    @property
-    def is_production(self) -> bool:
-        """Whether the stock is one biomass with its own Bmsy, and not a set of cohorts."""
-        return "b_over_bmsy" in self.reported_years
-
-    @property
-    def measure(self) -> str:
-        """The quantity that limits and rules refer to."""
-        if self.is_production:
-            return "biomass"
-        return "ssb" if "ssb" in self.reported_years else "abundance"
+        return int(self.reported_years[self.roles.size][-1])

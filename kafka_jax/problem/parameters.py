@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kafka_jax.basics.settings import suggestion
 from kafka_jax.errors import InputError
 from kafka_jax.problem.priors import Z95, Prior
 from kafka_jax.problem.space import Entry, Layout, Link, Space
-from kafka_jax.settings import suggestion
 
 
 @dataclass(frozen=True)

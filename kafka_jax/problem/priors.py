@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainSerializer, PositiveFloat, model_validator
 
+from kafka_jax.basics.settings import Settings, validated
 from kafka_jax.errors import InputError
-from kafka_jax.settings import Settings, validated
 
 Z95 = 1.959963984540054
 

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.compiling import sequential
+from kafka_jax._xla.compiling import sequential
+from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.space import Layout, Params, Space
 from kafka_jax.problem.target import Target
@@ -63,7 +63,7 @@ def _guesses(target: Target) -> Array:
 
 
 def template_of(problem: Problem) -> Template:
-    priors, chosen = problem.resolved.parameters, problem.chosen.parameters
+    priors, chosen = problem.resolved.parameters, problem.portable.parameters
     names = [entry.name for entry in problem.target.space.layout.entries]
     centred = [
         name in priors and name not in chosen and np.isclose(priors[name].centre, guess, 1e-9, 0)

@@ -19,7 +19,7 @@ import numpy as np
 from jax.scipy.special import betaln, gammaln
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 
 Link = Literal["identity", "log", "logit"]
 Params = dict[str, Array]

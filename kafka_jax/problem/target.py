@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.observations import Predictions
 from kafka_jax.problem.space import Params, Space, Vector
 
 Data = TypeVar("Data")
@@ -28,6 +29,21 @@ class Estimate:
     additive: bool = field(default=False, metadata={"static": True})
 
 
+class Details(NamedTuple):
+    """Arrays that get no intervals: the predictions, and the family's own named tuple of tables."""
+
+    predictions: Predictions
+    own: Any = None
+
+
+class Report(NamedTuple):
+    """All that the equations say at a point of their parameters, or at each of several."""
+
+    estimates: dict[str, Estimate]
+    details: Details
+    log_likelihood: AnyArray
+
+
 class Equations(ABC, Generic[Data]):
     """A model as pure functions of named parameters and a pytree of data.
 
@@ -43,9 +59,9 @@ class Equations(ABC, Generic[Data]):
     def estimates(self, params: Params, data: Data) -> dict[str, Estimate]:
         """Series by year, and single numbers derived from the parameters."""
 
-    @abstractmethod
-    def details(self, params: Params, data: Data) -> dict[str, Array]:
-        """Arrays that the model's own tables are made from. They get no intervals."""
+    def details(self, params: Params, data: Data) -> Details:
+        """The predictions, and what the model's tables are made from. Engines need neither."""
+        return Details(Predictions(None, None, None, None))
 
     def calibrated(self, data: Data) -> tuple[Data, Params]:
         """The data with all that is derived from them, and guesses at parameters by name."""
@@ -112,5 +128,6 @@ class Target:
     def estimates(self, working: Vector) -> dict[str, Estimate]:
         return self.equations.estimates(self.space.unpack(working), self.data)
 
-    def details(self, working: Vector) -> dict[str, Array]:
-        return self.equations.details(self.space.unpack(working), self.data)
+    def report(self, working: Vector) -> Report:
+        details = self.equations.details(self.space.unpack(working), self.data)
+        return Report(self.estimates(working), details, self.log_likelihood(working))

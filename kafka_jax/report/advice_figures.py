@@ -16,9 +16,9 @@ from kafka_jax.report.drawing import (
     legend_below,
     panels,
 )
-from kafka_jax.report.labels import CATCH_IN, QUANTITIES
+from kafka_jax.report.labels import CATCH_IN
 from kafka_jax.report.words import has_limit
-from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 _YEARS_BACK = 20
 
@@ -35,9 +35,8 @@ def forecast(assessment: Assessment) -> Figure:
         stock.axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
     if advice["trigger"] > 0:
         stock.axhline(advice["trigger"], color=GREY, linewidth=1, linestyle="--", label="Trigger")
-    in_weight = measure != "biomass" and advice["unit"] == "weight"
-    for kind in ("estimated", "reported"):
-        past = states[states["quantity"] == f"catch_{'weight_' * in_weight}{kind}"]
+    for name in (assessment.roles.removals, assessment.roles.catch):
+        past = states[states["quantity"] == name]
         if len(past):
             bars(catch, past["year"], past["estimate"], PALE)
             break
@@ -48,8 +47,8 @@ def forecast(assessment: Assessment) -> Figure:
         for one, quantity in ((stock, measure), (catch, "catch")):
             rows = update[update["quantity"] == quantity]
             one.plot(rows["year"], rows["old"], ":", color="black", label="Before the correction")
-    by_year(stock, QUANTITIES[measure])
-    by_year(catch, "Catch" if measure == "biomass" else CATCH_IN[advice["unit"]])
+    by_year(stock, assessment.family.quantity(measure).label)
+    by_year(catch, CATCH_IN[advice["unit"]])
     legend_below(figure, stock, columns=5)
     return figure
 
@@ -63,15 +62,16 @@ def _reach(ratios: pd.DataFrame) -> float:
 def kobe(assessment: Assessment) -> Figure:
     """Against Bmsy and Fmsy, or for a cohort model against the advice's limit and rate."""
     states = rows_of(assessment.states, assessment.runs[0]).set_index("year")
-    names, units = ("b_over_bmsy", "f_over_fmsy"), (1.0, 1.0)
-    labels = QUANTITIES[names[0]], QUANTITIES[names[1]]
-    if "at_age" in assessment.tables:
+    roles = assessment.roles
+    names, units = roles.monitored[:2], (1.0, 1.0)
+    labels = [assessment.family.quantity(name).label for name in names]
+    if not roles.has_own_msy:
         advice = assessment.tables["advice"].iloc[0]
         points = assessment.tables["reference_points"].set_index("point")["estimate"]
         is_f = advice["rate"] > 0 and advice["rule"] != "share"
         rate = advice["rate"] if is_f else points.get("f40", points["recent"])
-        names, units = (advice["measure"], "fbar"), (advice["limit"], rate or 1.0)
-        labels = "Stock / limit", "Fishing mortality / target"
+        units = advice["limit"], rate or 1.0
+        labels = ["Stock / limit", "Fishing mortality / target"]
     x, y = (
         states[states["quantity"] == name][["estimate", "lower", "upper"]] / unit
         for name, unit in zip(names, units, strict=True)

@@ -1,14 +1,17 @@
-"""Figures that suit any model: fits to the indices, and the engines side by side."""
+"""Figures that suit any model: fits to the indices, the engines side by side, and weights."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import betainc
 
-from kafka_jax.report.drawing import BLUE, GREEN, RED, band, by_year, legend_below, panels
-from kafka_jax.report.labels import METHODS, QUANTITIES
-from kafka_jax.report.language import Verbatim
-from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.basics.messages import Verbatim
+from kafka_jax.problem.model import AVERAGE
+from kafka_jax.report.drawing import BLUE, COLOURS, GREEN, RED, band, by_year, legend_below, panels
+from kafka_jax.report.labels import CELLS, METHODS
+from kafka_jax.report.plate import Plate
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 _METHOD_COLOURS = {"nuts": BLUE, "map": RED, "ga": GREEN}
 _MOST_ROWS = 22
@@ -35,7 +38,7 @@ def methods(assessment: Assessment) -> Figure:
     has_interval = table[f"{main.method}_lower"] < table[f"{main.method}_upper"]
     table = table[(table["model"] == main.model) & has_interval].head(_MOST_ROWS)
     figure, axes = panels(2 if len(table) else 1, height=max(2.8, 0.6 + 0.19 * len(table)))
-    quantity = assessment.states["quantity"].iloc[0]
+    quantity = assessment.roles.size
     for run in runs:
         colour, label = _METHOD_COLOURS[run.method], METHODS[run.method]
         states = rows_of(assessment.states, run, quantity=quantity)
@@ -44,7 +47,7 @@ def methods(assessment: Assessment) -> Figure:
         else:
             dashes = "--" if run.method == "map" else ":"
             axes[0].plot(states["year"], states["estimate"], dashes, color=colour, label=label)
-    by_year(axes[0], QUANTITIES[quantity])
+    by_year(axes[0], assessment.family.quantity(quantity).label)
     if len(table):
         _places(axes[1], table, [run.method for run in runs])
     legend_below(figure, axes[0])
@@ -64,3 +67,46 @@ def _places(axes: Axes, table: pd.DataFrame, methods: list[str]) -> None:
     axes.set_yticks(rows, list(table["parameter"]))
     axes.set_xticks([-1, 0, 1], ["2.5%", "50%", "97.5%"])
     axes.set(title="Place in the main method's interval", ylim=(len(table) - 0.5, -0.5))
+
+
+def candidate_colours(assessment: Assessment) -> dict[str, str]:
+    """Each one's colour. Blue is the average's."""
+    names = dict.fromkeys(run.model for run in assessment.runs if run.model != AVERAGE)
+    return {name: COLOURS[1 + number % (len(COLOURS) - 1)] for number, name in enumerate(names)}
+
+
+def weights(assessment: Assessment) -> Figure:
+    method, colours = assessment.runs[0].method, candidate_colours(assessment)
+    dirichlet, by_end = (
+        table[table["method"] == method]
+        for table in (assessment.tables["dirichlet"], assessment.tables["weights_by_year"])
+    )
+    bases = [basis for basis in ("fit", "forecast") if basis in set(dirichlet["basis"])]
+    figure, axes = panels(2 * len(bases), height=2.4)
+    edges = np.linspace(0, 1, 101)
+    for basis, history, density in zip(bases, axes[::2], axes[1::2], strict=True):
+        fitted = dirichlet[dirichlet["basis"] == basis].set_index("model")["concentration"]
+        for name, own in fitted.items():
+            rows = by_end[(by_end["basis"] == basis) & (by_end["model"] == name)]
+            colour = colours[str(name)]
+            history.plot(rows["end_year"], rows["weight"], ".-", color=colour, label=Verbatim(name))
+            # By intervals, since the density itself may be infinite at 0 and 1.
+            mass = np.diff(betainc(own, max(fitted.sum() - own, 1e-9), edges))
+            density.plot(edges[1:] - 0.005, 100 * mass, color=colour)
+        by_year(history, CELLS["basis"][basis])
+        density.set(title="Density of each weight", xlim=(0, 1), ylim=(0, None))
+    legend_below(figure, axes[0])
+    return figure
+
+
+def _plain_stock(assessment: Assessment) -> Figure:
+    names = list(dict.fromkeys(filter(None, assessment.roles.monitored)))
+    figure, axes = panels(len(names), 3)
+    for one, name in zip(axes, names, strict=True):
+        band(one, assessment.main_rows("states", quantity=name), BLUE)
+        by_year(one, assessment.family.quantity(name).label)
+    return figure
+
+
+# For a family that draws nothing of its own.
+PLAIN_STOCK = Plate("stock", "stock", "states", _plain_stock, "Stock", "In the data's units.")

@@ -3,33 +3,28 @@
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from kafka_jax.basics.language import Translate
+from kafka_jax.basics.settings import suggestion
 from kafka_jax.errors import InputError
-from kafka_jax.report import particle_figures
 from kafka_jax.report.drawing import saved, style
-from kafka_jax.report.language import Translate
 from kafka_jax.report.layout import arrange
-from kafka_jax.report.plates import plates
-from kafka_jax.results.assessment import Assessment
-from kafka_jax.settings import suggestion
+from kafka_jax.report.plates import gallery_of, plates
+from kafka_jax.storage.assessment import Assessment
 
 
 def draw(
     assessment: Assessment, name: str, translate: Translate, cohort: int | None = None
 ) -> Figure:
     by_name = {plate.name: plate.draw for plate in plates(assessment)}
-    by_cohort = ["cohort"] * ("cohorts" in assessment.tables)
-    if name not in [*by_name, *by_cohort]:
+    numbered = gallery_of(assessment).numbered
+    if name not in [*by_name, *numbered]:
         raise InputError(
-            f"This fit has no figure '{name}'. {suggestion(name, [*by_name, *by_cohort])}"
+            f"This fit has no figure '{name}'. {suggestion(name, [*by_name, *numbered])}"
         )
-    if (name == "cohort") != (cohort is not None):
+    if (name in numbered) != (cohort is not None):
         raise InputError('A cohort\'s number goes with the figure "cohort", and with no other.')
     with style():
-        figure = (
-            by_name[name](assessment)
-            if cohort is None
-            else particle_figures.cohort(assessment, cohort)
-        )
+        figure = by_name[name](assessment) if cohort is None else numbered[name](assessment, cohort)
         for text in _wording(figure):
             text.set_text(translate(text.get_text()))
         arrange(figure)

@@ -1,21 +1,9 @@
 """Quantities and numbers in words."""
 
-QUANTITIES = {
-    "abundance": "Stock in numbers",
-    "abundance_uncorrected": "Cohort analysis alone",
-    "abundance_forecast": "Forecast stock in numbers",
-    "biomass": "Biomass",
-    "ssb": "Spawning biomass",
-    "recruitment": "Recruitment",
-    "b_over_bmsy": "Biomass / Bmsy",
-    "f_over_fmsy": "Harvest rate / Fmsy",
-    "fbar": "Mean fishing mortality",
-    "exploitation": "Share of the stock caught",
-    "catch_reported": "Reported catch",
-    "catch_estimated": "Estimated catch",
-    "catch": "Catch",
-    "tac": "Catch limit",
-}
+from kafka_jax.basics.messages import Number, said
+from kafka_jax.problem.family import Family
+
+_OF_ADVICE = {"catch": "Catch", "tac": "Catch limit"}
 
 COLUMNS = {
     "model": "Model",
@@ -103,7 +91,6 @@ COLUMNS = {
 
 # The columns that hold our own codes, and never the user's names.
 CELLS = {
-    "quantity": QUANTITIES,
     "kind": {"smoothed": "Smoothed", "predicted": "Predicted"},
     "loss": {"absolute": "Absolute values", "squares": "Sum of squares", "maximum": "Maximum"},
     "basis": {
@@ -139,10 +126,14 @@ CATCH_IN = {"numbers": "Catch in numbers", "weight": "Catch in weight"}
 METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
 
 
+def quantity_labels(family: Family) -> dict[str, str]:
+    return {one.name: one.label for one in family.quantities} | _OF_ADVICE
+
+
 def probability(value: float) -> str:
     """A few thousand draws cannot show that anything is impossible, or certain."""
     if value < 0.01:
-        return "below 1%"
+        return said("below 1%")
     if value > 0.99:
-        return "above 99%"
-    return f"{value:.1%}" if value < 0.1 else f"{value:.0%}"
+        return said("above 99%")
+    return Number(f"{value:.1%}" if value < 0.1 else f"{value:.0%}")

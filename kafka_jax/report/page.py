@@ -2,38 +2,45 @@
 
 from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from kafka_jax.basics.language import Translate, translator
 from kafka_jax.report import words
 from kafka_jax.report.drawing import embedded
 from kafka_jax.report.figures import svg
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.language import Translate, translator
-from kafka_jax.report.plates import plates
+from kafka_jax.report.plate import Fold, Section
+from kafka_jax.report.plates import gallery_of, plates
 from kafka_jax.report.tables import cells, shown_tables
-from kafka_jax.results.assessment import Assessment, rows_of
+from kafka_jax.storage.assessment import Assessment
 
 TEMPLATES = Environment(
     loader=PackageLoader("kafka_jax.report"), autoescape=True, undefined=StrictUndefined
 )
-_MOST_COHORT_FIGURES = 80
 
 
-def _cohorts(assessment: Assessment, translate: Translate) -> list[dict[str, Any]]:
-    """Each cohort's figure and table. Among very many, only the featured ones get a figure."""
-    if "cohorts" not in assessment.tables:
-        return []
-    rows = rows_of(assessment.tables["cohorts"], assessment.runs[0]).query("kind != 'filtered'")
-    columns = ["age", "year", "kind", "observed", "deterministic", "median", "mad", "ess"]
-    few = rows["cohort"].nunique() <= _MOST_COHORT_FIGURES
-    sections = []
-    for cohort in rows["cohort"].unique().tolist():
-        own = rows[rows["cohort"] == cohort]
-        featured = bool(own["featured"].iloc[0])
-        image = embedded(svg(assessment, "cohort", translate, cohort)) if few or featured else None
-        table = cells(own[columns], translate)
-        sections.append({"number": cohort, "open": featured, "image": image, "table": table})
-    return sorted(sections, key=lambda section: not section["open"])
+def _sections(assessment: Assessment, translate: Translate) -> list[Section]:
+    """The family's own, with their tables as cells and their figures drawn."""
+
+    def shown(table: pd.DataFrame | None) -> Any:
+        return None if table is None else cells(table, translate, assessment.family)
+
+    def drawn(section: Section, fold: Fold) -> Any:
+        image = fold.has_figure and embedded(
+            svg(assessment, section.figure, translate, fold.number)
+        )
+        return {
+            "number": fold.number,
+            "open": fold.open,
+            "image": image,
+            "table": shown(fold.table),
+        }
+
+    return [
+        one._replace(table=shown(one.table), folds=[drawn(one, fold) for fold in one.folds])
+        for one in gallery_of(assessment).sections(assessment)
+    ]
 
 
 def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]]:
@@ -60,7 +67,7 @@ def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]
             (check["status"] for check in checks), key=["pass", "warn", "fail"].index, default=""
         ),
         figures=[(plate, embedded(drawing)) for plate, drawing in drawings.items()],
-        cohorts=_cohorts(assessment, translate),
+        sections=_sections(assessment, translate),
         tables=shown_tables(assessment, translate),
     )
     return page, {plate.name: drawing for plate, drawing in drawings.items()}

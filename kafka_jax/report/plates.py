@@ -1,51 +1,26 @@
 """Which figures a fit has, and what each shows."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import get_args
 
-from matplotlib.figure import Figure
-
-from kafka_jax.report import (
-    advice_figures,
-    cohort_figures,
-    engine_figures,
-    particle_figures,
-    production_figures,
-    review_figures,
-)
+from kafka_jax.report import advice_figures, engine_figures, review_figures
+from kafka_jax.report.plate import Chapter, Gallery, Plate
 from kafka_jax.report.words import has_limit
-from kafka_jax.results.assessment import Assessment
+from kafka_jax.storage.assessment import Assessment
 
 
-class Plate(NamedTuple):
-    """`needs` is the table, the quantity or the kind of advice that the figure is drawn from."""
-
-    name: str
-    needs: str
-    draw: Callable[[Assessment], Figure]
-    title: str
-    caption: str
+def _rule(fit: Assessment) -> str | None:
+    return fit.tables["advice"]["rule"].iloc[0] if "advice" in fit.tables else None
 
 
-_PLATES = (
-    Plate(
-        "stock",
-        "at_age",
-        cohort_figures.stock,
-        "Stock",
-        "In the data's units. Cohort analysis alone takes the catch as reported.",
-    ),
-    Plate(
-        "stock",
-        "b_over_bmsy",
-        production_figures.stock,
-        "Stock",
-        "In the data's units, with 95% intervals. The grey years are a forecast at the catch in "
-        "forecast_catch, and not at the advised catch.",
-    ),
+def _has_limit_for_kobe(fit: Assessment) -> bool:
+    return not fit.roles.has_own_msy and "advice" in fit.tables and has_limit(fit)
+
+
+_OF_EVERY_MODEL = (
     Plate(
         "kobe",
-        "b_over_bmsy",
+        "advice",
+        lambda fit: fit.roles.has_own_msy,
         advice_figures.kobe,
         "Kobe plot",
         "Each year's stock and fishing, with the last year's 95% intervals. Green is a large "
@@ -53,7 +28,8 @@ _PLATES = (
     ),
     Plate(
         "kobe",
-        "cohort_advice",
+        "advice",
+        _has_limit_for_kobe,
         advice_figures.kobe,
         "Kobe plot",
         "Each year's stock and fishing, with the last year's 95% intervals. Green is a stock "
@@ -61,65 +37,32 @@ _PLATES = (
     ),
     Plate(
         "forecast",
-        "rule",
+        "advice",
+        lambda fit: _rule(fit) not in (None, "catch"),
         advice_figures.forecast,
         "Forecast",
         "The advised catch is taken in the first year, and the rule is then applied year by year.",
     ),
     Plate(
         "forecast",
-        "given_catch",
+        "advice",
+        lambda fit: _rule(fit) == "catch",
         advice_figures.forecast,
         "Forecast",
         "The given catches are taken, as far as the stock can supply them.",
     ),
     Plate(
-        "catch",
-        "at_age",
-        cohort_figures.catch,
-        "Catch",
-        "An estimated catch allows for each year's error, and for unreported catch only where the "
-        "reported fraction is estimated or given.",
-    ),
-    Plate(
-        "optima",
-        "optima",
-        production_figures.optima,
-        "Optima",
-        "The data allow more than one account of the stock. Each is shown with its own 95% "
-        "intervals, and is named by its share of the evidence.",
-    ),
-    Plate(
         "weights",
+        "estimates",
         "dirichlet",
-        production_figures.weights,
+        engine_figures.weights,
         "Weights of the models",
         "Left, the weights when the series ends in each year. Right, the Dirichlet distribution "
         "fitted to them.",
     ),
     Plate(
-        "observed",
-        "cohorts",
-        particle_figures.observed,
-        "Data, by cohort",
-        "Cohort 1 is the oldest age in the first year.",
-    ),
-    Plate(
-        "stage_one",
-        "cohorts",
-        particle_figures.stage_one,
-        "Stage one",
-        "The separable model. Each cohort starts from its first observed abundance.",
-    ),
-    Plate(
-        "errors",
-        "cohorts",
-        particle_figures.errors,
-        "Error densities",
-        "Kernel densities of stage one's residuals. The ticks are the process residuals.",
-    ),
-    Plate(
         "methods",
+        "fit",
         "comparison",
         engine_figures.methods,
         "Methods compared",
@@ -128,21 +71,15 @@ _PLATES = (
     ),
     Plate(
         "index_fits",
+        "fit",
         "sources",
         engine_figures.index_fits,
         "Fits to the indices",
         "Long runs of points on one side of the line mean that the model misses a trend.",
     ),
     Plate(
-        "source_weights",
-        "filter",
-        cohort_figures.source_weights,
-        "Weights of the sources",
-        "Each year's filtered estimate is a weighted mean of the prediction and of the indices, "
-        "scaled to the stock.",
-    ),
-    Plate(
         "residuals",
+        "diagnostics",
         "residual_tests",
         review_figures.residuals,
         "Residuals",
@@ -150,6 +87,7 @@ _PLATES = (
     ),
     Plate(
         "retrospective",
+        "diagnostics",
         "retrospective",
         review_figures.retrospective,
         "Retrospective and hindcast",
@@ -158,6 +96,7 @@ _PLATES = (
     ),
     Plate(
         "leave_one_out",
+        "diagnostics",
         "leave_one_out",
         review_figures.leave_one_out,
         "Leaving out each index",
@@ -165,6 +104,7 @@ _PLATES = (
     ),
     Plate(
         "profiles",
+        "diagnostics",
         "profiles",
         review_figures.profiles,
         "Profiles",
@@ -172,15 +112,8 @@ _PLATES = (
         "as 10 times their log. An average shows its heaviest model.",
     ),
     Plate(
-        "terminal",
-        "terminal",
-        review_figures.terminal,
-        "Terminal exploitation",
-        "The last year's odds of capture are multiplied by each factor. Dots are the weighted "
-        "index.",
-    ),
-    Plate(
         "traces",
+        "diagnostics",
         "prior_posterior",
         review_figures.traces,
         "Traces",
@@ -188,6 +121,7 @@ _PLATES = (
     ),
     Plate(
         "prior_posterior",
+        "diagnostics",
         "prior_posterior",
         review_figures.prior_posterior,
         "Prior and posterior",
@@ -195,19 +129,17 @@ _PLATES = (
     ),
     Plate(
         "predictive",
+        "diagnostics",
         "predictive",
         review_figures.predictive,
         "Posterior predictive check",
         "Indices replicated one step ahead, with 95% intervals.",
     ),
-    Plate(
-        "data",
-        "at_age",
-        cohort_figures.data,
-        "Data",
-        "A circle's area is the catch relative to that age's largest. Crosses are missing cells.",
-    ),
 )
+
+
+def gallery_of(assessment: Assessment) -> Gallery:
+    return assessment.family.gallery() or Gallery([engine_figures.PLAIN_STOCK])
 
 
 def plates(assessment: Assessment) -> list[Plate]:
@@ -217,11 +149,9 @@ def plates(assessment: Assessment) -> list[Plate]:
         for name, table in assessment.tables.items()
         if (method in set(table["method"]) if "method" in table else len(table))
     }
-    held |= set(assessment.states["quantity"])
-    if "advice" in held:
-        held.add(
-            "given_catch" if assessment.tables["advice"]["rule"].iloc[0] == "catch" else "rule"
-        )
-        if "at_age" in held and has_limit(assessment):
-            held.add("cohort_advice")
-    return [plate for plate in _PLATES if plate.needs in held]
+    shown = [
+        plate
+        for plate in (*_OF_EVERY_MODEL, *gallery_of(assessment).plates)
+        if (plate.needs in held if isinstance(plate.needs, str) else plate.needs(assessment))
+    ]
+    return sorted(shown, key=lambda plate: get_args(Chapter).index(plate.chapter))

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from kafka_jax.basics.messages import Verbatim
 from kafka_jax.report.drawing import (
     BLUE,
     COLOURS,
@@ -19,9 +20,7 @@ from kafka_jax.report.drawing import (
     panels,
     whole_years,
 )
-from kafka_jax.report.labels import QUANTITIES
-from kafka_jax.report.language import Verbatim
-from kafka_jax.results.assessment import Assessment, Run, rows_of
+from kafka_jax.storage.assessment import Assessment, Run, rows_of
 
 _MOST_PANELS = 12
 _YEARS_BACK = 25
@@ -68,8 +67,9 @@ def residuals(assessment: Assessment) -> Figure:
     return figure
 
 
-def _refits(table: pd.DataFrame, key: str) -> Figure:
+def _refits(assessment: Assessment, name: str, key: str) -> Figure:
     """The first of the `key` column's values is the whole fit."""
+    table = assessment.tables[name]
     table = table[table["year"] > table["year"].max() - _YEARS_BACK]
     quantities = list(table["quantity"].unique())
     figure, axes = panels(len(quantities), 3, height=2.8)
@@ -90,17 +90,17 @@ def _refits(table: pd.DataFrame, key: str) -> Figure:
                 markevery=[-1],
                 label=Verbatim(label),
             )
-        by_year(one, QUANTITIES[quantity], ticks=4)
+        by_year(one, assessment.family.quantity(quantity).label, ticks=4)
     legend_below(figure, axes[0], columns=6 if key == "peel" else 4)
     return figure
 
 
 def retrospective(assessment: Assessment) -> Figure:
-    return _refits(assessment.tables["retrospective"], "peel")
+    return _refits(assessment, "retrospective", "peel")
 
 
 def leave_one_out(assessment: Assessment) -> Figure:
-    return _refits(assessment.tables["leave_one_out"], "without")
+    return _refits(assessment, "leave_one_out", "without")
 
 
 def _by_parameter(assessment: Assessment, name: str) -> list[tuple[Verbatim, pd.DataFrame]]:
@@ -127,19 +127,6 @@ def profiles(assessment: Assessment) -> Figure:
         one.xaxis.set_major_locator(MaxNLocator(3))
         in_full(one.xaxis)
     legend_below(figure, axes[0])
-    return figure
-
-
-def terminal(assessment: Assessment) -> Figure:
-    figure, (stock, loss) = panels(2)
-    table = assessment.tables["terminal"]
-    for factor, rows in table[table["year"] > table["year"].max() - _YEARS_BACK].groupby("factor"):
-        (line,) = stock.plot(rows["year"], rows["abundance"], label=f"× {factor}")
-        stock.plot(rows["year"], rows["weighted_index"], ".", color=line.get_color(), ms=3)
-        loss.plot(rows["year"], rows["loss_to_year"], color=line.get_color())
-    by_year(stock, QUANTITIES["abundance"])
-    by_year(loss, "Sum of squares up to each year")
-    legend_below(figure, stock)
     return figure
 
 

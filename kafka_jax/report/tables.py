@@ -1,17 +1,19 @@
 """A fit's tables as a reader sees them: headers in words, and numbers rounded."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from kafka_jax.remarks import number
-from kafka_jax.report.labels import CELLS, COLUMNS, probability
-from kafka_jax.report.language import Translate
+from kafka_jax.basics.language import Translate
+from kafka_jax.basics.remarks import number
+from kafka_jax.problem.family import Family
+from kafka_jax.report.labels import CELLS, COLUMNS, probability, quantity_labels
 from kafka_jax.report.words import has_limit
-from kafka_jax.results.assessment import Assessment
+from kafka_jax.storage.assessment import Assessment
 
 _SHOWN = (
-    "parameters", "comparison", "criteria", "weights", "stage_one", "study", "decision", "forecast",
+    "parameters", "comparison", "criteria", "weights", "decision", "forecast",
     "reference_points", "update", "update_indices", "residual_tests", "mohns_rho", "mase", "starts",
     "peels", "advice_sensitivity",
 )  # fmt: skip
@@ -49,16 +51,24 @@ def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cell
     if "update" in tables:
         chief = ["tac", "catch", assessment.tables["advice"]["measure"].iloc[0]]
         tables["update"] = tables["update"][tables["update"]["quantity"].isin(chief)]
-    return {name: cells(table, translate) for name, table in tables.items() if len(table)}
+    return {
+        name: cells(table, translate, assessment.family)
+        for name, table in tables.items()
+        if len(table)
+    }
 
 
-def cells(table: pd.DataFrame, translate: Translate) -> Cells:
+def cells(table: pd.DataFrame, translate: Translate, family: Family) -> Cells:
     """A model or method that every row shares is left out, and so is an empty column."""
     same = [name for name in ("model", "method") if name in table and table[name].nunique() == 1]
     table = table.drop(columns=same).dropna(axis="columns", how="all")
     columns = [str(column) for column in table.columns]
+    words = CELLS | {"quantity": quantity_labels(family)}
     rows = [
-        [_cell(column, value, translate) for column, value in zip(columns, row, strict=True)]
+        [
+            _cell(column, value, words.get(column, {}), translate)
+            for column, value in zip(columns, row, strict=True)
+        ]
         for row in table.to_dict("split")["data"]
     ]
     return Cells([_header(column, translate) for column in columns], rows)
@@ -71,15 +81,15 @@ def _header(column: str, translate: Translate) -> str:
     return translate(COLUMNS[column]) if column in COLUMNS else column
 
 
-def _cell(column: str, value: Any, translate: Translate) -> str:
+def _cell(column: str, value: Any, words: Mapping[str, str], translate: Translate) -> str:
     if isinstance(value, bool):
         return translate("yes" if value else "no")
     if pd.isna(value):
         return "-"
     if column == "failure":
         return translate(value)
-    if value in CELLS.get(column, ()):
-        return translate(CELLS[column][value])
+    if value in words:
+        return translate(words[value])
     if not isinstance(value, float):
         return str(value)
     if column.startswith("p_") and column not in ("p_waic", "p_loo"):

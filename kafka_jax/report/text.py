@@ -4,11 +4,11 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from kafka_jax.remarks import number
+from kafka_jax.basics.remarks import number
 from kafka_jax.report import words
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.labels import QUANTITIES
-from kafka_jax.results.assessment import Assessment
+from kafka_jax.report.labels import quantity_labels
+from kafka_jax.storage.assessment import Assessment
 
 _WIDTH = 96
 
@@ -61,7 +61,12 @@ def summarise(assessment: Assessment) -> str:
     if (update := assessment.tables.get("update")) is not None:
         advised = update[update["year"] == update["year"].iloc[0]].to_dict("records")
         sides = [
-            [QUANTITIES[r["quantity"]], str(r["year"]), number(r["old"]), number(r["new"])]
+            [
+                quantity_labels(assessment.family)[r["quantity"]],
+                str(r["year"]),
+                number(r["old"]),
+                number(r["new"]),
+            ]
             for r in advised
         ]
         lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kafka_jax.basics.messages import joined, said, say
+from kafka_jax.basics.remarks import number
 from kafka_jax.data.quantities import DISCARDS, LANDINGS
-from kafka_jax.remarks import number
+from kafka_jax.fitting.restoring import setup_of
 from kafka_jax.report.labels import probability
-from kafka_jax.results.assessment import Assessment, rows_of
-from kafka_jax.results.restoring import setup_of
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 _RATES = {
     "fmsy": "Fmsy",
@@ -50,33 +51,44 @@ def has_limit(assessment: Assessment) -> bool:
 
 def _interval(row: Mapping[Hashable, Any]) -> list[str]:
     if row["lower"] < row["upper"]:
-        return [f"The 95% interval is {row['lower']:.2f} to {row['upper']:.2f}."]
+        return [say("The 95% interval is {:.2f} to {:.2f}.", row["lower"], row["upper"])]
     return []
 
 
 def status(assessment: Assessment) -> list[str]:
     states = rows_of(assessment.states, assessment.runs[0])
     last = {row["quantity"]: row for row in states.to_dict("records")}
-    if "b_over_bmsy" in last:
-        stock, fishing = last["b_over_bmsy"], last["f_over_fmsy"]
+    roles = assessment.roles
+    if roles.has_own_msy:
+        stock, fishing = last[roles.relative_stock], last[roles.relative_fishing]
         return [
-            f"In {stock['year']}, the biomass was {stock['estimate']:.2f} times the level that "
-            "gives the largest sustainable yield.",
+            say(
+                "In {}, the biomass was {:.2f} times the level that gives the largest "
+                "sustainable yield.",
+                stock["year"],
+                stock["estimate"],
+            ),
             *_interval(stock),
-            f"In {fishing['year']}, fishing was {fishing['estimate']:.2f} times the rate that "
-            "gives that yield."
+            say(
+                "In {}, fishing was {:.2f} times the rate that gives that yield.",
+                fishing["year"],
+                fishing["estimate"],
+            )
             if fishing["estimate"] != 0
-            else f"In {fishing['year']}, there was no fishing.",
+            else say("In {}, there was no fishing.", fishing["year"]),
             *_interval(fishing),
         ]
     if "advice" not in assessment.tables:
         return []
     row = advice_row(assessment)
-    stock, fishing, sentences = last[row["measure"]], last["fbar"], []
+    stock, fishing, sentences = last[row["measure"]], last[roles.fishing], []
     if has_limit(assessment):
         sentences.append(
-            f"In {stock['year']}, the stock was {stock['estimate'] / row['limit']:.2f} times "
-            "its limit."
+            say(
+                "In {}, the stock was {:.2f} times its limit.",
+                stock["year"],
+                stock["estimate"] / row["limit"],
+            )
         )
         if stock["estimate"] < row["limit"]:
             sentences.append("It is depleted.")
@@ -84,8 +96,11 @@ def status(assessment: Assessment) -> list[str]:
             sentences.append("That limit is an estimate.")
     if row["rate"] > 0 and row["rule"] != "share":
         sentences.append(
-            f"In {fishing['year']}, fishing was {fishing['estimate'] / row['rate']:.2f} times "
-            "the target rate."
+            say(
+                "In {}, fishing was {:.2f} times the target rate.",
+                fishing["year"],
+                fishing["estimate"] / row["rate"],
+            )
         )
     return sentences
 
@@ -98,7 +113,7 @@ def provisional(assessment: Assessment) -> list[str]:
     return [
         "The advice is PROVISIONAL: do not set a quota from it until these failed checks are "
         "resolved.",
-        *(f"{row['check']}. {row['finding']}" for row in failed),
+        *(say("{}. {}", row["check"], row["finding"]) for row in failed),
     ]
 
 
@@ -107,20 +122,27 @@ def advice(assessment: Assessment) -> list[str]:
     if "advice" not in assessment.tables:
         return []
     row = advice_row(assessment)
-    sentences = _amounts(row, assessment.tables.get("update"))
+    sentences = _amounts(
+        row, assessment.tables.get("update"), "forecast_at_age" in assessment.tables
+    )
     if (parts := assessment.tables.get("advice_by_part")) is not None and row["tac"] > 0:
         sentences += _parts(parts)
     if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
-        amounts = ", ".join(map(number, settings.interim_catch))
-        sentences.append(f"The catch in the years between is taken to be {amounts}.")
+        amounts = joined(map(number, settings.interim_catch))
+        sentences.append(say("The catch in the years between is taken to be {}.", amounts))
     sentences += _rule(row)
     if has_limit(assessment):
         sentences.append(
-            f"The probability that the stock is below its limit of {number(row['limit'])} a year "
-            f"later is {probability(row['p_below_limit_after'])}."
+            say(
+                "The probability that the stock is below its limit of {} a year later is {}.",
+                number(row["limit"]),
+                probability(row["p_below_limit_after"]),
+            )
         )
         if row.get("p_below_limit_no_catch", 0) >= 0.01 and row["tac"] > 0:
-            sentences.append(f"With no catch it is {probability(row['p_below_limit_no_catch'])}.")
+            sentences.append(
+                say("With no catch it is {}.", probability(row["p_below_limit_no_catch"]))
+            )
         sentences += _LIMITS.get(row["limit_basis"], [])
     return sentences
 
@@ -133,33 +155,35 @@ def _parts(parts: pd.DataFrame) -> list[str]:
     if LANDINGS in amounts and DISCARDS in amounts:
         landings, discards = amounts.pop(LANDINGS), amounts.pop(DISCARDS)
         sentences.append(
-            f"At recent shares, {landings} of the catch is landed and {discards} discarded."
+            say("At recent shares, {} of the catch is landed and {} discarded.", landings, discards)
         )
     if amounts:
-        listed = "; ".join(f"{name} {amount}" for name, amount in amounts.items())
-        sentences.append(f"At recent shares, its parts are: {listed}.")
+        listed = joined((say("{} {}", *part) for part in amounts.items()), "; ")
+        sentences.append(say("At recent shares, its parts are: {}.", listed))
     return sentences
 
 
-def _amounts(row: pd.Series, update: pd.DataFrame | None) -> list[str]:
+def _amounts(row: pd.Series, update: pd.DataFrame | None, is_by_age: bool) -> list[str]:
     year, tac, reported = row["year"], number(row["tac"]), number(row["tac_reported"])
     is_total, is_given = row["basis"] == "total", row["rule"] == "catch"
     may_be_honest = row.get("fraction_lower", np.nan) <= 1 <= row.get("fraction_upper", np.nan)
     leads_with_reported = is_total and may_be_honest and not is_given and row["tac"] > 0
     if is_given:
-        sentences = [f"This forecast is for a given catch of {tac} in {year}."]
+        sentences = [say("This forecast is for a given catch of {} in {}.", tac, year)]
     elif row["tac"] == 0:
-        sentences = [f"There should be no catch in {year}."]
+        sentences = [say("There should be no catch in {}.", year)]
     elif leads_with_reported:
         sentences = [
-            f"The reported catch in {year} should be no more than {reported}.",
+            say("The reported catch in {} should be no more than {}.", year, reported),
             "The data do not show that any catch goes unreported.",
-            f"At the estimated reported fraction, the whole catch would be {tac}.",
+            say("At the estimated reported fraction, the whole catch would be {}.", tac),
         ]
     else:
-        sentences = [f"The catch in {year} should be no more than {tac}."]
+        sentences = [say("The catch in {} should be no more than {}.", year, tac)]
     if update is not None:
-        sentences.append(f"Before the new index values, it was {number(update['old'].iloc[0])}.")
+        sentences.append(
+            say("Before the new index values, it was {}.", number(update["old"].iloc[0]))
+        )
     is_depleted = row["limit_basis"] != "none" and row["stock"] < row["limit"]
     if row["rule"] == "constant" and is_depleted and row["tac"] > 0:
         sentences.append(
@@ -167,21 +191,24 @@ def _amounts(row: pd.Series, update: pd.DataFrame | None) -> list[str]:
             "[advice] for a catch that respects it."
         )
     if row["tac"] == 0 and not is_given:
-        return [*sentences, f"The last year's catch was {number(row['last_catch'])}."]
+        return [*sentences, say("The last year's catch was {}.", number(row["last_catch"]))]
 
     if row["unit"] == "numbers":
         sentences.append("That is a number of fish, since the data have no weights.")
-    elif row["measure"] != "biomass":
+    elif is_by_age:
         sentences.append("That is a weight, in the data's units of numbers times weight at age.")
     sentences += [
         "That is total removals, unreported catch included."
         if is_total
         else "That is reported catch. Any unreported catch is taken to stay in proportion.",
-        f"On that basis, the last year's catch was {number(row['last_catch'])}.",
+        say("On that basis, the last year's catch was {}.", number(row["last_catch"])),
     ]
     if is_total and not leads_with_reported:
         sentences.append(
-            f"If reporting stays as it is, the reported catch should be no more than {reported}."
+            say(
+                "If reporting stays as it is, the reported catch should be no more than {}.",
+                reported,
+            )
         )
         if row["tac_reported"] > row["tac"]:
             sentences.append("That is more, since the fit has catch over-reported. Use the lower.")
@@ -195,39 +222,52 @@ def _rule(row: pd.Series) -> list[str]:
     sentences = []
     if row["rule"] == "ices" and "fbar_youngest" in row:
         sentences.append(
-            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
-            f"proportion below it, and below {limit} only what lets the stock regain that limit "
-            "in a year."
+            say(
+                "The ICES rule is used: the target rate above a stock of {}, less in "
+                "proportion below it, and below {} only what lets the stock regain that limit "
+                "in a year.",
+                trigger,
+                limit,
+            )
         )
     elif row["rule"] == "ices":
         sentences.append(
-            f"The ICES rule is used: the target rate above a stock of {trigger}, less in "
-            f"proportion below it, and none below {limit}."
+            say(
+                "The ICES rule is used: the target rate above a stock of {}, less in "
+                "proportion below it, and none below {}.",
+                trigger,
+                limit,
+            )
         )
     elif row["rule"] == "constant":
         sentences.append("A constant rate of fishing is used.")
     elif row["trigger"] > 0:
         sentences.append(
-            f"A ramp is used: from no fishing at a stock of {limit} to the target rate at "
-            f"{trigger}."
+            say(
+                "A ramp is used: from no fishing at a stock of {} to the target rate at {}.",
+                limit,
+                trigger,
+            )
         )
     elif row["limit"] > 0:
-        sentences.append(f"There is no fishing below a stock of {limit}.")
+        sentences.append(say("There is no fishing below a stock of {}.", limit))
 
-    basis = _RATES[row["rate_basis"]]
+    basis: str = said(_RATES[row["rate_basis"]])
     if row["rate_multiplier"] != 1:
-        basis += f" × {row['rate_multiplier']:g}"
-    sentences.append(f"The target rate is {rate} ({basis}).")
+        basis = say("{} × {:g}", basis, row["rate_multiplier"])
+    sentences.append(say("The target rate is {} ({}).", rate, basis))
     if row["rule"] == "share":
         sentences.append("It is a share of the fishable stock at the start of the year.")
     elif "fbar_youngest" in row:
-        sentences.append(f"It is the mean F over ages {row['fbar_youngest']}-{row['fbar_oldest']}.")
+        sentences.append(
+            say("It is the mean F over ages {}-{}.", row["fbar_youngest"], row["fbar_oldest"])
+        )
     if row.get("set_by", "rule") == "rule":
         return [
             *sentences,
-            f"The catch limit is percentile {row['percentile']:g} of the predicted catch.",
+            say("The catch limit is percentile {:g} of the predicted catch.", row["percentile"]),
         ]
-    by_rule = f"That rule's fishing would catch {number(row['tac_by_rule'])}."
+    by_rule = say("That rule's fishing would catch {}.", number(row["tac_by_rule"]))
     return [*sentences, by_rule, _SET_BY[row["set_by"]]]
 
 
@@ -236,7 +276,7 @@ def verdict(assessment: Assessment) -> list[str]:
         unchecked = "The diagnostics were not run, so this advice is largely unchecked."
         return [unchecked] if "advice" in assessment.tables else []
     passed, warned, failed = (len(assessment.checks(name)) for name in ("pass", "warn", "fail"))
-    sentences = [f"Checks: {passed} pass, {warned} warn, {failed} fail."]
+    sentences = [say("Checks: {} pass, {} warn, {} fail.", passed, warned, failed)]
     if failed:
         sentences.append("A review panel would not accept advice from this fit as it stands.")
     return sentences

@@ -13,11 +13,13 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import read
 from kafka_jax.data.estimates import ENDS, LABELS
 from kafka_jax.errors import InputError
-from kafka_jax.folders import json_bytes
-from kafka_jax.remarks import spans
+from kafka_jax.problem.quantities import roles_among
+from kafka_jax.problem.registry import families
+from kafka_jax.storage.folders import json_bytes
 from kafka_jax.studies.scoring import Scoreboard
 from kafka_jax.studies.simulation import Simulation
 
@@ -93,13 +95,22 @@ def unseal(folder: Path, passphrase: str) -> dict[str, Any]:
     return secret
 
 
+def _size_in(truth: pd.DataFrame) -> str:
+    """What a table of estimates is taken to hold when it names no quantity."""
+    sizes = (
+        roles_among(family.quantities, truth.columns.tolist()).size
+        for family in families().values()
+    )
+    return next(filter(None, sizes))
+
+
 def score(secret: dict[str, Any], estimates: pd.DataFrame, place: str) -> pd.DataFrame:
     """`estimates` has year and estimate, and may have lower, upper, quantity, model and method."""
     truth = pd.DataFrame(secret["truth"]).set_index("year")
     truth = truth.assign(abundance_uncorrected=truth.get("abundance", np.nan)).dropna(axis=1)
     table = estimates.assign(**{end: np.nan for end in ENDS if end not in estimates})
     if "quantity" not in table:
-        table["quantity"] = "abundance" if "abundance" in truth else "biomass"
+        table["quantity"] = _size_in(truth)
     table = table[table["quantity"].isin(truth.columns)]
     if table.empty:
         raise InputError(

@@ -8,28 +8,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
+from kafka_jax.basics.settings import Settings, suggestion, validated
 from kafka_jax.errors import InputError
-from kafka_jax.models.operating import OperatingModel
-from kafka_jax.models.production.operating import ProductionOperatingModel
 from kafka_jax.problem.priors import PriorSetting
-from kafka_jax.settings import Settings, suggestion, validated
-from kafka_jax.settings_file import read_toml
+from kafka_jax.problem.registry import simulator_named
+from kafka_jax.problem.simulator import Simulator
+from kafka_jax.storage.toml_files import read_toml
+from kafka_jax.studies.simulation import DEFAULT_SIMULATOR
 
 MOST_FITS = 10_000_000
 MOST_CELLS = 10_000
-
-Operating = OperatingModel | ProductionOperatingModel
 
 
 class GridSettings(Settings):
     """`settings` hold in every scenario, those in `vary` are crossed, and those in `draw` are
     drawn anew for each replicate. An estimator is the keys of a model file."""
 
-    operating_model: Literal["cohort", "production"] = "cohort"
+    operating_model: str = DEFAULT_SIMULATOR
     replicates: int = Field(default=100, ge=1, le=MOST_FITS)
     seed: int = Field(default=0, ge=0, lt=2**32)
     chunk: int = Field(default=250, ge=1, le=5000)
@@ -69,11 +68,13 @@ class Design:
         given = self.grid.model_dump(mode="json", exclude_defaults=True)
         return hashlib.sha256(json.dumps(given).encode()).hexdigest()
 
-    def operating(self, scenario: int) -> Operating:
+    def operating(self, scenario: int) -> Simulator:
         given = self.grid.settings | self.scenarios[scenario]
-        if self.grid.operating_model == "cohort":
-            return validated(OperatingModel, given, self.place)
-        return validated(ProductionOperatingModel, given, self.place)
+        try:
+            simulator = simulator_named(self.grid.operating_model)
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+        return validated(simulator, given, self.place)
 
     def chunks(self) -> list[Chunk]:
         grid = self.grid
@@ -110,7 +111,7 @@ def read_design(given: str | Path | Mapping[str, Any]) -> Design:
     return design
 
 
-def _check_draws(design: Design, operating: Operating) -> None:
+def _check_draws(design: Design, operating: Simulator) -> None:
     numbers = [name for name, value in operating.numbers().items() if isinstance(value, float)]
     for name, prior in design.grid.draw.items():
         if name not in numbers:

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from kafka_jax.compiling import sequential
+from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.runtime import current_device
 from kafka_jax.errors import InputError
-from kafka_jax.inference.batch import Judged, Local, Search, judge, local_optimum, over_optima
+from kafka_jax.fitting.running import assess
+from kafka_jax.inference.batch import Judged, Search, judged_optimum, over_optima
 from kafka_jax.inference.engines import check_method
 from kafka_jax.inference.mode import find_mode, start_offsets
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.model import Ensemble, Problem, SingleModel
 from kafka_jax.problem.rescaling import Template, for_data, template_of
-from kafka_jax.results.assessment import rows_of
-from kafka_jax.results.running import assess
-from kafka_jax.results.setup import Setup, model_file
-from kafka_jax.runtime import current_device
+from kafka_jax.problem.simulator import Replicates
+from kafka_jax.storage.assessment import rows_of
+from kafka_jax.storage.model_files import Setup, model_file
 from kafka_jax.studies.design import Design, overlaid
-from kafka_jax.studies.simulation import Replicates, as_stock, informed_model, replicates, simulate
+from kafka_jax.studies.simulation import replicates, simulate
 
 BLOCK = 25
 
@@ -37,7 +38,7 @@ def in_turn() -> bool:
 
 
 def replicate_seed(seed: int, replicate: int) -> int:
-    """The same in every scenario, so that scenarios differ by their settings and not by luck."""
+    """The same in every scenario, so that scenarios differ by their settings and not by chance."""
     return int(np.random.SeedSequence([seed, replicate]).generate_state(1)[0])
 
 
@@ -48,11 +49,11 @@ def _fit_block(
     data: tuple[Array, Array],
     wanted: tuple[str, ...],
     together: bool,
-) -> Local:
+) -> Judged:
     """Fitted `together`, all wait for the slowest. That pays only on a device with many lanes."""
 
-    def one(own: tuple[Array, Array]) -> Local:
-        return local_optimum(for_data(template, *own), search, wanted)
+    def one(own: tuple[Array, Array]) -> Judged:
+        return judged_optimum(for_data(template, *own), search, wanted)
 
     return jax.vmap(one)(data) if together else jax.lax.map(one, data)
 
@@ -71,14 +72,9 @@ class Estimator:
         )
         own = dict(keys)
         if own.pop("informed", True):
-            model = informed_model(self.operating)
-            own = overlaid(
-                {
-                    "model": model.name,
-                    **model.model_dump(mode="json", exclude_defaults=True, exclude={"curve"}),
-                },
-                own,
-            )
+            model = example.model
+            known = model.written_settings(without_defaults=True)
+            own = overlaid({"model": model.name, **known}, own)
         setup = model_file(own, place).for_stock(example.stock)
         if (
             len(setup.run.method or ()) > 1
@@ -88,7 +84,7 @@ class Estimator:
                 f"{place}: an estimator has one method, and no seed, data, diagnostics or advice."
             )
         if not isinstance(setup.model, SingleModel | Ensemble):
-            raise InputError(f"{place}: a grid takes cohort and production models.")
+            raise InputError(f"{place}: a grid takes models that have a likelihood.")
         first = setup.model if isinstance(setup.model, SingleModel) else setup.model.members()[0]
         try:
             self.problem: Problem = first.prepare(example.stock)
@@ -139,8 +135,8 @@ class Estimator:
         names = [
             *problem.reported_years,
             *(n for n in problem.target.space.names if n not in problem.withheld),
+            *problem.derived,
         ]
-        names += ["msy"] * problem.is_production
         known = {name: truth.get(_TRUTH_OF.get(name, name)) for name in names}
         return {
             name: values.reshape(len(values), -1)
@@ -154,8 +150,7 @@ class Estimator:
         target, settings = self.problem.target, self.setup.run.map
         mode, space = find_mode(target, settings, 0), target.space
         plain = np.diag(space.spread)
-        covariance = None if mode.failures else mode.best.covariance
-        root = plain if covariance is None else np.linalg.cholesky(covariance)
+        root = plain if mode.failures else np.linalg.cholesky(mode.best.covariance)
         others = [
             Search(plain, space.spread * offset, settings.max_steps)
             for offset in start_offsets(space, settings, 0)
@@ -186,8 +181,7 @@ class Estimator:
             waiting = np.arange(count) if solved is None else np.flatnonzero(~solved.converged)
             for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
                 data = stocks.catch[rows], stocks.indices[rows]
-                found = _fit_block(template, search, data, wanted, together)
-                block = judge(template.target.space, found)
+                block = _fit_block(template, search, data, wanted, together)
                 if solved is None:
                     solved = jax.tree.map(lambda a: np.zeros((count, *a.shape[1:]), a.dtype), block)
                 for whole, part in zip(*map(jax.tree.leaves, (solved, block)), strict=True):
@@ -205,7 +199,7 @@ class Estimator:
         for row, seed in enumerate(seeds.tolist()):
             setup = replace(self.setup, run=self.setup.run.model_copy(update={"seed": seed}))
             try:
-                fit = assess(as_stock(stocks.catch[row], stocks.indices[row]), setup)
+                fit = assess(self.operating.as_stock(stocks.catch[row], stocks.indices[row]), setup)
             except InputError:  # This replicate's data cannot be fitted, which counts as a failure.
                 continue
             converged[row], main = fit.converged, fit.runs[0]

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from kafka_jax.basics.progress import Progress
 from kafka_jax.errors import InputError
-from kafka_jax.folders import check_writable, json_bytes, write_file
-from kafka_jax.progress import Progress
+from kafka_jax.storage.folders import check_writable, json_bytes, write_file
 from kafka_jax.studies.design import Design
 from kafka_jax.studies.scoring import Scoreboard
 from kafka_jax.studies.workers import FORMAT_VERSION, estimator_for, locally, on_cluster

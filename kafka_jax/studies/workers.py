@@ -14,8 +14,8 @@ import jax
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from kafka_jax._xla.runtime import computing, cores, current_device
 from kafka_jax.errors import InputError
-from kafka_jax.runtime import computing, cores, current_device
 from kafka_jax.studies.design import Chunk, Design
 from kafka_jax.studies.estimator import Estimator
 

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from kafka_jax._xla.vectors import clamp, largest, take, tally
 from kafka_jax.filters.kernel_density import Densities
-from kafka_jax.filters.vectors import clamp, largest, take, tally
 
 _NEGLIGIBLE = 1e-12
 

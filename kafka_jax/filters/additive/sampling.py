@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from kafka_jax._xla.draws import SHUFFLE_WORDS, cut, shuffled, strata_for
+from kafka_jax._xla.vectors import largest, take
 from kafka_jax.filters.additive.system import Errors, Steps
-from kafka_jax.filters.draws import SHUFFLE_WORDS, cut, shuffled, strata_for
-from kafka_jax.filters.particle import Cloud, particle_filter, systematic
-from kafka_jax.filters.vectors import largest, take
+from kafka_jax.filters.particle import Cloud, resampled_run, systematic
 
 _BLIND_SHARE = 0.1
 _SCOUTS = 4
@@ -77,4 +77,4 @@ def filter_particles(
     words = jax.random.bits(keys[0], (times, SHUFFLE_WORDS + 1), jnp.uint32)
     uneven = steps.observed & steps.is_uncertain
     inputs = steps, uneven, words, jax.random.uniform(keys[1], (times,))
-    return particle_filter(keys[2], zeros, move, inputs, uneven)
+    return resampled_run(keys[2], zeros, move, inputs, uneven)

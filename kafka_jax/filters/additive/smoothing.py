@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from kafka_jax._xla.vectors import convolve, largest, take
 from kafka_jax.filters.additive.bins import Bins, over, transfer
 from kafka_jax.filters.additive.system import Steps
 from kafka_jax.filters.kernel_density import Densities
 from kafka_jax.filters.particle import Cloud
-from kafka_jax.filters.vectors import convolve, largest, take
 
 # Particles that span this many bandwidths get the usual cells, and wider ones a multiple of them.
 _USUAL_SPAN = 384

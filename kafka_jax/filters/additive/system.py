@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.filters.kernel_density import Densities
 
 

@@ -1,1 +1,57 @@
 """KAFKA: cohort analysis corrected by a Kalman filter (Mikheyev 2016)."""
+
+from typing import TYPE_CHECKING
+
+from kafka_jax.models import by_age
+from kafka_jax.problem.family import Family, Models
+from kafka_jax.problem.quantities import Quantity
+
+if TYPE_CHECKING:
+    from kafka_jax.basics.remarks import Remarks
+    from kafka_jax.data import Stock
+    from kafka_jax.diagnostics.checks import OwnChecks
+    from kafka_jax.problem.simulator import Simulator
+    from kafka_jax.report.plate import Gallery
+
+
+class CohortFamily(Family):
+    name = "cohort"
+    model_names = (("cohort",), ("cohort-paper",))
+    needs = by_age.NEEDS
+    quantities = (
+        *by_age.QUANTITIES,
+        Quantity("abundance_uncorrected", "Cohort analysis alone", "numbers", headline=True),
+        Quantity("abundance_forecast", "Forecast stock in numbers", "numbers"),
+    )
+    own_parts = ("terminal",)
+
+    def suits(self, stock: "Stock") -> bool:
+        return by_age.has_catch_at_age_and_an_index(stock)
+
+    def models(self) -> Models:
+        from kafka_jax.models.cohort.variants import Cohort, CohortPaper
+
+        return {"cohort": (Cohort, {}), "cohort-paper": (CohortPaper, {})}
+
+    def vet(self, model: str, stock: "Stock") -> "Remarks":
+        from kafka_jax.models.cohort.vetting import vet
+
+        return vet(stock, as_published=model == "cohort-paper")
+
+    def simulator(self) -> "type[Simulator]":
+        from kafka_jax.models.cohort.simulator import OperatingModel
+
+        return OperatingModel
+
+    def checks(self) -> "OwnChecks":
+        from kafka_jax.models.cohort.checks import CHECKS
+
+        return CHECKS
+
+    def gallery(self) -> "Gallery":
+        from kafka_jax.models.cohort.figures import GALLERY
+
+        return GALLERY
+
+
+FAMILY = CohortFamily()

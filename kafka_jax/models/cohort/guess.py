@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from kafka_jax.models.by_age.catch import log_or_nan, mean_where_known, unseen_catch
+from kafka_jax.models.by_age.data import AgeData
+from kafka_jax.models.by_age.table import ByAge, Oldest, Table, back_calculate
 from kafka_jax.models.cohort import population as pop
-from kafka_jax.models.cohort.catch import log_or_nan, mean_where_known, unseen_catch
-from kafka_jax.models.cohort.data import CohortData
-from kafka_jax.models.cohort.table import ByAge, Oldest, Table, back_calculate
 from kafka_jax.problem.space import Params
 
 _REPEATS = 20
@@ -24,7 +24,7 @@ class Guess(NamedTuple):
     parameters: Params
 
 
-def first_guess(data: CohortData, plus_group: bool, plateau: float | None) -> Guess:
+def first_guess(data: AgeData, plus_group: bool, plateau: float | None) -> Guess:
     """Repeat the back-calculation, each time with the exploitation that earlier years show."""
     years, ages = data.catch.shape
     real = jnp.where(data.begun[:years, None], 1.0, jnp.nan)
@@ -57,7 +57,7 @@ def first_guess(data: CohortData, plus_group: bool, plateau: float | None) -> Gu
     return Guess(real * numbers, real * removed / numbers, parameters)
 
 
-def _catchability(numbers: Table, rates: Table, recruits: Array, data: CohortData) -> Array:
+def _catchability(numbers: Table, rates: Table, recruits: Array, data: AgeData) -> Array:
     years, all_ages = data.biology.mortality.shape
     later = ((0, years - len(numbers)), (0, 0))
     classes = jnp.append(numbers[:, 0], jnp.full(years + all_ages - len(numbers), recruits))

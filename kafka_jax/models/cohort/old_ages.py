@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from kafka_jax.models.cohort.data import CohortData
-from kafka_jax.models.cohort.table import ByAge, Table, ratio
+from kafka_jax.models.by_age.data import AgeData
+from kafka_jax.models.by_age.table import ByAge, Table, ratio
 
 _TIED_YEARS = 5
 _SCALE_YEARS = 25
@@ -19,20 +19,20 @@ _LEAST_SD = 0.25
 _SHARPNESS = 4.0
 
 
-def first_fully_fished(data: CohortData) -> Array:
+def first_fully_fished(data: AgeData) -> Array:
     """The position of the age a year older than the median fish in the catch."""
     caught = jnp.cumsum(data.begun[: len(data.catch)] @ data.catch)
     return jnp.argmax(caught >= caught[-1] / 2) + 1
 
 
-def past_the_surveys(data: CohortData) -> Bool[Array, " ages"]:
+def past_the_surveys(data: AgeData) -> Bool[Array, " ages"]:
     """Those older than any that an index counts."""
     sources, younger = data.sources, data.biology.mortality.shape[1] - len(data.ages)
     in_use = sources.term_source @ sources.observed.any(axis=0) > 0
     return jnp.arange(len(data.ages)) + younger > jnp.max(in_use * sources.term_age)
 
 
-def departures(exploitation: Table, data: CohortData, years: int) -> tuple[Table, Table]:
+def departures(exploitation: Table, data: AgeData, years: int) -> tuple[Table, Table]:
     """In the last years of catch, each age's log F less the mean of the fully fished ages below
     it, and whether there is such a comparison."""
     last, ages = slice(max(len(data.catch) - years, 0), len(data.catch)), np.arange(len(data.ages))
@@ -44,13 +44,13 @@ def departures(exploitation: Table, data: CohortData, years: int) -> tuple[Table
     return compared * (log_fishing - ratio(log_fishing @ below, caught @ below)), compared
 
 
-def scales(exploitation: Table, data: CohortData) -> ByAge:
+def scales(exploitation: Table, data: AgeData) -> ByAge:
     """How far each age strays in a first cohort analysis: by noise, or because the gear differs."""
     strays, compared = departures(exploitation, data, _SCALE_YEARS)
     return jnp.sqrt(_LEAST_SD**2 + jnp.sum(strays**2, axis=0) / compared.sum(axis=0).clip(1))
 
 
-def log_prior(exploitation: Table, sd: ByAge, give: ByAge, data: CohortData) -> Array:
+def log_prior(exploitation: Table, sd: ByAge, give: ByAge, data: AgeData) -> Array:
     """Flat until an age's F is one sd below the others', and then normal, with a scale of `give`
     sds. A heavy tail would let a great year class escape."""
     strays, compared = departures(exploitation, data, _TIED_YEARS)

@@ -8,7 +8,7 @@ shares the whole stock's compiled program.
 import jax
 import numpy as np
 
-from kafka_jax.models.cohort.data import CohortData
+from kafka_jax.models.by_age.data import AgeData
 
 
 def before(by_year: np.ndarray, rows: int, value: float | None = None) -> np.ndarray:
@@ -17,7 +17,7 @@ def before(by_year: np.ndarray, rows: int, value: float | None = None) -> np.nda
     return np.concatenate([np.repeat(front, rows, axis=0), by_year])
 
 
-def padded(data: CohortData, rows: int) -> CohortData:
+def padded(data: AgeData, rows: int) -> AgeData:
     if not rows:
         return data
     sources = data.sources

@@ -7,14 +7,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.filters.kalman import Dynamics, Filtered, Observations, kalman_filter
-from kafka_jax.models.cohort import population as pop
-from kafka_jax.models.cohort.catch import mean_where_known, unseen_catch
-from kafka_jax.models.cohort.data import BySource, CohortData
-from kafka_jax.models.cohort.guess import first_guess
-from kafka_jax.models.cohort.population import ByYear, Population
-from kafka_jax.models.cohort.table import (
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.filters.scalar import Dynamics, Filtered, Observations, kalman_filter
+from kafka_jax.models.by_age.catch import mean_where_known, unseen_catch
+from kafka_jax.models.by_age.data import AgeData, BySource
+from kafka_jax.models.by_age.table import (
     Oldest,
     Table,
     back_calculate,
@@ -24,8 +21,12 @@ from kafka_jax.models.cohort.table import (
     survive,
     take,
 )
+from kafka_jax.models.cohort import population as pop
+from kafka_jax.models.cohort.guess import first_guess
+from kafka_jax.models.cohort.population import ByYear, Population
+from kafka_jax.problem.observations import Predictions
 from kafka_jax.problem.space import Params
-from kafka_jax.problem.target import Equations, Estimate, Scalar
+from kafka_jax.problem.target import Details, Equations, Estimate, Scalar
 
 Loss = Literal["squares", "median", "likelihood"]
 
@@ -34,12 +35,15 @@ _NOMINAL_MEDIAN = 0.455 * 0.3**2
 
 
 class PaperData(NamedTuple):
-    """Where the last year has no catch, c/φ says nothing: `uncaught` lists such ages that a survey
+    """The tables, and what `cohort-paper` adds to them.
+
+    Where the last year has no catch, c/φ says nothing: `uncaught` lists such ages that a survey
     at age has counted, and others take `usual_survivors`. `seen` lists later year classes that a
     survey has counted, and `by_trend` marks those that the trend replaces. The two settings are
-    NaN where their defaults apply, and the fields after them are derived."""
+    NaN where their defaults apply, and the fields after them are derived.
+    """
 
-    cohort: CohortData
+    cohort: AgeData
     uncaught: Int[AnyArray, " uncaught"]
     seen: Int[AnyArray, " seen"]
     by_trend: Bool[AnyArray, " year_classes"]
@@ -160,11 +164,11 @@ class PaperEquations(Equations[PaperData]):
     def losses(self, params: Params, data: PaperData) -> tuple[Scalar, Scalar]:
         """The sum and the median of w′·ln²(y/N⁺) over the observations (П3.9, П3.8)."""
         run = self._run(params, data)
-        found = pop.filter_details(run.filtered, run.per_fish, run.per_fish, data.cohort)
+        found = pop.weighing(run.filtered, run.per_fish, run.per_fish, data.cohort)
         observed = data.cohort.sources.observed
         predicted = _at_least(run.filtered.predicted.mean, 0.01 * run.analysed.abundance)
-        relative = jnp.where(observed & (run.per_fish > 0), found["scaled"] / predicted[:, None], 1)
-        terms = found["weight"] * jnp.log(relative) ** 2
+        relative = jnp.where(observed & (run.per_fish > 0), found.scaled / predicted[:, None], 1)
+        terms = found.weight * jnp.log(relative) ** 2
         return terms.sum(), jnp.nanmedian(jnp.where(observed, terms, jnp.nan))
 
     def misfit(self, params: Params, data: PaperData) -> Scalar:
@@ -181,7 +185,7 @@ class PaperEquations(Equations[PaperData]):
     def is_smooth(self) -> bool:
         return self.loss != "median"
 
-    def _variance_scale(self, run: _Run, data: CohortData) -> Scalar:
+    def _variance_scale(self, run: _Run, data: AgeData) -> Scalar:
         """A loss sets only the ratios of the variances; the likelihood sets their size."""
         if self.loss == "likelihood":
             return jnp.ones(())
@@ -243,35 +247,39 @@ class PaperEquations(Equations[PaperData]):
             **derived,
         }
 
-    def details(self, params: Params, data: PaperData) -> dict[str, Array]:
+    def details(self, params: Params, data: PaperData) -> Details:
         cohort = data.cohort
         run = self._run(params, data)
         survival = pop.fished_survival(params, cohort)
         catch = take(
             run.projected.numbers, run.projected.exploitation, survival, params["fishing_time"]
         )
-        squares, median = self.losses(params, data)
         corrected, scale = _corrected(run), self._variance_scale(run, cohort)
         predicted = _at_least(run.filtered.predicted.mean, 0.01 * run.analysed.abundance)
         uncertain = run.per_fish**2 * run.filtered.predicted.variance[:, None]
         usual_stock = cohort.begun @ corrected.abundance / cohort.begun.sum()
-        return {
-            **pop.filter_details(run.filtered, run.per_fish, run.per_fish, cohort),
-            **pop.exploitation_details(run.analysed.exploitation, cohort),
-            "fitted": run.per_fish * corrected.abundance[:, None],
-            "predicted": run.per_fish * predicted[:, None],
-            "predicted_sd": jnp.sqrt(scale * (uncertain + run.error_variance)),
-            "recruits": run.projected.recruits,
-            "correction": ratio(corrected.abundance, run.projected.abundance),
-            "relative_process_sd": jnp.sqrt(scale) * params["process_sd"] / usual_stock,
-            "predicted_stock": run.filtered.predicted.mean,
-            "filtered": run.filtered.corrected.mean,
-            "numbers": corrected.numbers,
-            "uncorrected": run.analysed.numbers,
-            "catch": catch.at[: len(cohort.catch)].set(cohort.catch),
-            "loss_squares": squares,
-            "loss_median": median,
-        }
+        weighing = pop.weighing(run.filtered, run.per_fish, run.per_fish, cohort)
+        predictions = Predictions(
+            fitted=run.per_fish * corrected.abundance[:, None],
+            predicted=run.per_fish * predicted[:, None],
+            sd=jnp.sqrt(scale * (uncertain + run.error_variance)),
+            weight=weighing.weight,
+        )
+        own = pop.CohortDetails(
+            weighing,
+            numbers=corrected.numbers,
+            uncorrected=run.analysed.numbers,
+            catch=catch.at[: len(cohort.catch)].set(cohort.catch),
+            exploitation=run.analysed.exploitation,
+            separable=pop.separable_rates(run.analysed.exploitation, cohort),
+            recruits=run.projected.recruits,
+            correction=ratio(corrected.abundance, run.projected.abundance),
+            predicted=run.filtered.predicted.mean,
+            filtered=run.filtered.corrected.mean,
+            relative_process_sd=jnp.sqrt(scale) * params["process_sd"] / usual_stock,
+            losses=self.losses(params, data),
+        )
+        return Details(predictions, own)
 
 
 def _corrected(run: _Run) -> Population:

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.filters.kalman import Filtered
-from kafka_jax.models.cohort.catch import oldest_ratio
-from kafka_jax.models.cohort.data import BySource, CohortData, Grid
-from kafka_jax.models.cohort.table import Table, ratio, separable, survive, take
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.filters.scalar import Filtered
+from kafka_jax.models.by_age.catch import oldest_ratio
+from kafka_jax.models.by_age.data import AgeData, BySource, Grid
+from kafka_jax.models.by_age.table import Table, counted, ratio, separable, survive, take
 from kafka_jax.problem.space import Params
 
 ByYear = Float[Array, " years"]
@@ -29,16 +29,16 @@ class Population(NamedTuple):
         return self.numbers.sum(axis=1)
 
 
-def mortality(params: Params, data: CohortData) -> Grid:
+def mortality(params: Params, data: AgeData) -> Grid:
     return params["mortality_multiplier"] * data.biology.mortality
 
 
-def fished_survival(params: Params, data: CohortData) -> Table:
+def fished_survival(params: Params, data: AgeData) -> Table:
     return jnp.exp(-mortality(params, data)[:, -len(data.ages) :])
 
 
 def with_young(
-    numbers: Table, exploitation: Table, recruits: Array, params: Params, data: CohortData
+    numbers: Table, exploitation: Table, recruits: Array, params: Params, data: AgeData
 ) -> Population:
     """Extend cohorts back below the first fished age. `recruits` runs that many years further."""
     years = len(numbers)
@@ -60,22 +60,14 @@ def _at_all_ages(population: Population) -> tuple[Grid, Grid]:
     )
 
 
-def expected_indices(population: Population, params: Params, data: CohortData) -> BySource:
+def expected_indices(population: Population, params: Params, data: AgeData) -> BySource:
     """H·N of П3.5-П3.7: catchability times the fish that each source counts."""
-    sources = data.sources
     numbers, fishing = _at_all_ages(population)
-    deaths = (
-        sources.mortality_before * mortality(params, data)[:, sources.term_age]
-        + sources.fishing_before * fishing[:, sources.term_age]
-    )
-    terms = sources.term_weight * numbers[:, sources.term_age] * jnp.exp(-deaths)
-    if sources.by_selectivity is not None:
-        usual = data.begun @ (fishing * (np.arange(len(fishing)) < len(data.catch))[:, None])
-        terms *= jnp.where(sources.by_selectivity, (usual / usual.max())[sources.term_age], 1.0)
-    return params["q"] * (terms @ sources.term_source)
+    usual = data.begun @ (fishing * (np.arange(len(fishing)) < len(data.catch))[:, None])
+    return params["q"] * counted(numbers, fishing, mortality(params, data), usual, data.sources)
 
 
-def stock_measures(population: Population, params: Params, data: CohortData) -> dict[str, ByYear]:
+def stock_measures(population: Population, params: Params, data: AgeData) -> dict[str, ByYear]:
     """The quantities that grow in proportion when the filter corrects the stock."""
     biology = data.biology
     numbers, fishing = _at_all_ages(population)
@@ -92,7 +84,7 @@ def stock_measures(population: Population, params: Params, data: CohortData) -> 
     }
 
 
-def fishing_measures(population: Population, params: Params, data: CohortData) -> dict[str, ByYear]:
+def fishing_measures(population: Population, params: Params, data: AgeData) -> dict[str, ByYear]:
     """The quantities that fall when the filter raises the stock, for the years of catch."""
     catch_years = len(data.catch)
     rates = population.exploitation[:catch_years]
@@ -105,7 +97,7 @@ def fishing_measures(population: Population, params: Params, data: CohortData) -
     }
 
 
-def reported_catch(data: CohortData) -> dict[str, ByYear]:
+def reported_catch(data: AgeData) -> dict[str, ByYear]:
     """In numbers and in weight, without the cells that were filled in."""
     in_weight = jnp.sum(data.catch * data.catch_weight, axis=1)
     return {
@@ -119,10 +111,40 @@ def carried_over(population: Population, survival: Table) -> ByYear:
     return survive(population.numbers, jnp.zeros(()), survival).sum(axis=1)
 
 
-def filter_details(
-    filtered: Filtered, loading: BySource, per_fish: BySource, data: CohortData
-) -> dict[str, Array]:
-    """Source weights (П4.11) and the slides' two standardised indices.
+class Weighing(NamedTuple):
+    """How the filter weighs the sources: each value `scaled` to the stock, its `gain` and its
+    `weight` (П4.11), the prediction's own weight, and the slides' two standardised indices."""
+
+    scaled: BySource
+    gain: BySource
+    weight: BySource
+    prediction_weight: ByYear
+    weighted_index: ByYear
+    standardised_index: ByYear
+
+
+class CohortDetails(NamedTuple):
+    """What the tables and the forecast of both variants are made from.
+
+    `correction` is the filter's factor on each year's stock. `losses` are the paper's two.
+    """
+
+    weighing: Weighing
+    numbers: Table
+    uncorrected: Table
+    catch: Table
+    exploitation: Table
+    separable: Table
+    recruits: Array
+    correction: ByYear
+    predicted: ByYear
+    filtered: ByYear
+    relative_process_sd: Array
+    losses: tuple[Array, Array] | None = None
+
+
+def weighing(filtered: Filtered, loading: BySource, per_fish: BySource, data: AgeData) -> Weighing:
+    """Each source's part in the filtered estimate.
 
     `loading` is H on the filter's own scale, and `per_fish` is H in the data's units.
     """
@@ -133,30 +155,29 @@ def filter_details(
     gain = ratio(shares, per_fish)
     seen = sources.observed.any(axis=1)
     standardised = ratio(jnp.sum(gain * sources.values, axis=1), gain.sum(axis=1))
-    return {
-        "scaled": scaled,
-        "per_fish": per_fish,
-        "gain": gain,
-        "weight": weights,
-        "prediction_weight": filtered.prediction_weight,
-        "weighted_index": jnp.where(seen, jnp.sum(weights * scaled, axis=1), jnp.nan),
-        "standardised_index": jnp.where(seen, standardised, jnp.nan),
-    }
+    return Weighing(
+        scaled,
+        gain,
+        weights,
+        filtered.prediction_weight,
+        weighted_index=jnp.where(seen, jnp.sum(weights * scaled, axis=1), jnp.nan),
+        standardised_index=jnp.where(seen, standardised, jnp.nan),
+    )
 
 
-def exploitation_details(exploitation: Table, data: CohortData) -> dict[str, Array]:
+def separable_rates(exploitation: Table, data: AgeData) -> Table:
     fished = separable((data.begun[:, None] * exploitation)[: len(data.catch)])
     later = jnp.full((len(exploitation) - len(fished), len(data.ages)), jnp.nan)
-    return {"exploitation": exploitation, "separable": jnp.concatenate([fished, later])}
+    return jnp.concatenate([fished, later])
 
 
-def with_indices(data: CohortData, values: AnyArray, errors: AnyArray) -> CohortData:
+def with_indices(data: AgeData, values: AnyArray, errors: AnyArray) -> AgeData:
     errors = np.where(errors > 0, errors, data.sources.standard_error)
     sources = data.sources._replace(values=values, observed=values > 0, standard_error=errors)
     return data._replace(sources=sources)
 
 
-def with_data(data: CohortData, catch: Table, indices: Array, plus_group: bool) -> CohortData:
+def with_data(data: AgeData, catch: Table, indices: Array, plus_group: bool) -> AgeData:
     values = jnp.pad(jnp.nan_to_num(indices), ((0, len(data.begun) - len(indices)), (0, 0)))
     sources = data.sources._replace(values=values, observed=values > 0)
     return data._replace(catch=catch, oldest_ratio=oldest_ratio(catch, plus_group), sources=sources)

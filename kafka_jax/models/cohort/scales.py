@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from kafka_jax.models.cohort.catch import log_or_nan, mean_where_known
+from kafka_jax.models.by_age.catch import log_or_nan, mean_where_known
 
 DEGREES_OF_FREEDOM = 4
 RECENT_YEARS = 3

@@ -1,56 +1,69 @@
 """The cohort models' own tables: numbers at age, each source's part, and the filter's steps."""
 
-from collections.abc import Mapping
-
+import jax
 import numpy as np
 
-from kafka_jax.models.cohort.assemble import Assembled
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
+from kafka_jax.models.by_age.assemble import Assembled
+from kafka_jax.models.cohort.population import CohortDetails
 from kafka_jax.problem.model import Columns, Tables
-from kafka_jax.remarks import spans
-
-_BY_YEAR = ("filtered", "prediction_weight", "weighted_index", "standardised_index")
 
 
-def tabulate(assembled: Assembled, details: Mapping[str, np.ndarray]) -> Tables:
+def tabulate(assembled: Assembled, whole: CohortDetails, states: Columns) -> Tables:
     years, ages = assembled.years[assembled.years <= assembled.last_shown_year], assembled.ages
     shown = slice(assembled.padding, assembled.padding + len(years))
-    details = {name: values[shown] if values.ndim else values for name, values in details.items()}
-    uncorrected = np.where(
-        years[:, None] <= assembled.last_data_year, details["uncorrected"], np.nan
-    )
-    above_one = details["separable"] > 1
+    details: CohortDetails = jax.tree.map(lambda a: a[shown] if a.ndim else a, whole)
+    uncorrected = np.where(years[:, None] <= assembled.last_data_year, details.uncorrected, np.nan)
+    above_one, weighing = details.separable > 1, details.weighing
     at_age = {
         "year": np.repeat(years, len(ages)),
         "age": np.tile(ages, len(years)),
-        "abundance": details["numbers"].ravel(),
+        "abundance": details.numbers.ravel(),
         "abundance_uncorrected": uncorrected.ravel(),
-        "catch": details["catch"].ravel(),
-        "exploitation": details["exploitation"].ravel(),
-        "separable_exploitation": details["separable"].ravel(),
+        "catch": details.catch.ravel(),
+        "exploitation": details.exploitation.ravel(),
+        "separable_exploitation": details.separable.ravel(),
         "separable_above_one": above_one.ravel(),
     }
-    steps = {"year": years, "predicted": details["predicted_stock"]}
-    steps |= {name: details[name] for name in _BY_YEAR}
+    steps = {
+        "year": years,
+        "predicted": details.predicted,
+        "filtered": details.filtered,
+        "prediction_weight": weighing.prediction_weight,
+        "weighted_index": weighing.weighted_index,
+        "standardised_index": weighing.standardised_index,
+    }
     tables: dict[str, Columns] = {"at_age": at_age, "filter": steps}
-    if "loss_squares" in details:
-        losses = {name: [float(details[f"loss_{name}"])] for name in ("squares", "median")}
-        tables["losses"] = losses
+    if details.losses is not None:
+        squares, median = map(float, details.losses)
+        tables["losses"] = {"squares": [squares], "median": [median]}
+    tables |= assembled.by_part(at_age, states)
 
-    result = Tables(tables, by_source=("scaled", "gain"))
+    result = Tables(tables, {"scaled": whole.weighing.scaled, "gain": whole.weighing.gain})
     if above_one.any():
         result.remarks.note(
-            f"Separable exploitation exceeds 1 in {spans(years[above_one.any(axis=1)])}, so a "
-            "separable model would not suit this stock. The fit does not use it."
+            say(
+                "Separable exploitation exceeds 1 in {}, so a separable model would not suit "
+                "this stock. The fit does not use it.",
+                spans(years[above_one.any(axis=1)]),
+            )
         )
-    if (short := details["exploitation"] > 1 + 1e-9).any():
+    if (short := details.exploitation > 1 + 1e-9).any():
         result.remarks.warn(
-            f"The stock cannot supply the forecast catch of {spans(years[short.any(axis=1)])} at "
-            f"ages {spans(ages[short.any(axis=0)])}."
+            say(
+                "The stock cannot supply the forecast catch of {} at ages {}.",
+                spans(years[short.any(axis=1)]),
+                spans(ages[short.any(axis=0)]),
+            )
         )
-    if (negative := details["filtered"] <= 0).any():
+    if (negative := details.filtered <= 0).any():
         result.remarks.warn(
-            f"The filter's stock is below zero in {spans(years[negative])}: the catch exceeds "
-            "what the indices allow. Those years' estimates cannot be used."
+            say(
+                "The filter's stock is below zero in {}: the catch exceeds what the indices "
+                "allow. Those years' estimates cannot be used.",
+                spans(years[negative]),
+            )
         )
     return result
 

@@ -7,35 +7,52 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from kafka_jax.compiling import sequential
+from kafka_jax._xla.compiling import sequential
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import spans
 from kafka_jax.data import Stock
-from kafka_jax.models.cohort.assemble import Assembled, assemble, check_trend
-from kafka_jax.models.cohort.extended import ExtendedData, ExtendedEquations
+from kafka_jax.models.by_age.assemble import Assembled, assemble
+from kafka_jax.models.by_age.settings import TableSettings
+from kafka_jax.models.cohort import FAMILY
+from kafka_jax.models.cohort.dynamics import CohortDynamics
+from kafka_jax.models.cohort.equations import CohortEquations
 from kafka_jax.models.cohort.padding import before, padded
 from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
-from kafka_jax.models.cohort.settings import TREND_WINDOW, TREND_YEARS, CohortSettings
+from kafka_jax.models.cohort.priors import CohortData
 from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
-from kafka_jax.models.reporting import (
+from kafka_jax.models.cohort.vetting import TREND_WINDOW, TREND_YEARS, check_trend
+from kafka_jax.problem.misreporting import (
     Periods,
     catchability_key,
     known_catchabilities,
-    plan_reporting,
+    plan_misreporting,
 )
-from kafka_jax.problem.model import Indices, Mask, Problem
+from kafka_jax.problem.model import Mask, Problem, SingleModel
+from kafka_jax.problem.observations import Observations
 from kafka_jax.problem.parameters import Parameter, build_space
 from kafka_jax.problem.priors import FLAT, Prior, between, fixed, lognormal, normal
 from kafka_jax.problem.target import Equations, Target
-from kafka_jax.remarks import spans
 
 FORECAST_YEARS = 2
 _GIVES = {"old_age_give": 2.0, "unseen_age_give": 0.5}
 
 
+class CohortSettings(TableSettings, SingleModel):
+    family = FAMILY
+    as_first_released: ClassVar[Mapping[str, Any]] = {"mend_catch": False}
+
+
 class Cohort(CohortSettings):
-    """The default cohort model. `misreported_years` lists periods, each [first, last], with a
-    reported fraction of their own; the catch of other years is trusted. `tie_old_ages` adds a prior
-    that old ages are fished not far less than those below them. `bound_correction` keeps the
-    filter's correction from growing of itself."""
+    """The default model for catch at age: cohort analysis corrected by a Kalman filter.
+
+    Its arguments are the keys of a model file. `misreported_years` lists periods, each [first,
+    last], with a reported fraction of their own; the catch of other years is trusted.
+    `tie_old_ages` adds a prior that old ages are fished not far less than those below them.
+    `bound_correction` keeps the filter's correction from growing of itself.
+
+    >>> Cohort(misreported_years=[(1993, 2005)], biology={"natural_mortality": 0.2}).name
+    'cohort'
+    """
 
     as_first_released: ClassVar[Mapping[str, Any]] = dict.fromkeys(
         ("mend_catch", "tie_old_ages", "bound_correction"), False
@@ -53,7 +70,7 @@ class Cohort(CohortSettings):
         assembled = assemble(stock, self, mask, forecast_years=0, fishing_follows_timing=True)
         cohort, years = assembled.data, assembled.catch_years
         observed = {one.label: one.years for one in assembled.series}
-        reporting = plan_reporting(
+        misreporting = plan_misreporting(
             years,
             self.misreported_years,
             observed,
@@ -67,16 +84,14 @@ class Cohort(CohortSettings):
         members = np.array([surveys == one.name for one in assembled.series], dtype=float)
         several = members.sum(axis=0) > 1
         rows = assembled.padding
-        data = ExtendedData(
+        data = CohortData(
             padded(cohort, rows),
-            before(reporting.blocks, rows),
+            before(misreporting.blocks, rows),
             gap_sd=before(0.5 * assembled.guessed_share, rows),
             surveys=members,
             year_effects=np.eye(len(surveys))[:, several],
         )
-        equations = ExtendedEquations(
-            assembled.plus_group, self.tie_old_ages, self.bound_correction
-        )
+        equations = CohortEquations(assembled.plus_group, self.tie_old_ages, self.bound_correction)
         data, guess = _calibrated(data, equations)
         held = {
             name: float(guess[name])
@@ -87,7 +102,7 @@ class Cohort(CohortSettings):
         years = np.arange(years[0] - rows, years[-1] + 1)
         uncertain_oldest = years[:-1].tolist() if oldest_matters else []
         parameters = [
-            reporting.parameter,
+            misreporting.parameter,
             *_shared_parameters(
                 assembled, guess, plateau=between(0.05, 0.95), mortality=fixed(1.0)
             ),
@@ -117,7 +132,7 @@ class Cohort(CohortSettings):
         if any(key.partition("[")[0] == "power" for key in self.parameters):
             powers = Parameter("power", fixed(1.0), 1.0, spread=0.15, labels=surveys.tolist())
             parameters.append(powers)
-        return _problem(self, assembled, equations, data, parameters, {}, reporting.withheld)
+        return _problem(self, assembled, equations, data, parameters, {}, misreporting.withheld)
 
 
 class CohortPaper(CohortSettings):
@@ -126,7 +141,12 @@ class CohortPaper(CohortSettings):
     The last `trend_years` year classes come from a line through the `trend_window` before
     them. `initial_variance` is P₀, and `forecast_catch` the two coming years' catch in numbers.
     `estimate_survival` frees natural survival, as the paper's appendix 1 does.
+
+    >>> CohortPaper(loss="likelihood").name
+    'cohort-paper'
     """
+
+    updates_by_refit = False
 
     loss: Loss = "squares"
     trend_years: int = Field(default=TREND_YEARS, ge=0)
@@ -193,8 +213,10 @@ class CohortPaper(CohortSettings):
         _warn_of_limits(self, assembled)
         forecast_catch = tuple(data.forecast_catch[:FORECAST_YEARS].tolist())
         assembled.remarks.note(
-            "The forecast assumes catches of {:.6g} and {:.6g} (forecast_catch).".format(
-                *forecast_catch
+            say(
+                "The forecast assumes catches of {:.6g} and {:.6g} (forecast_catch).",
+                forecast_catch[0],
+                forecast_catch[1],
             )
         )
         decided = {
@@ -242,15 +264,20 @@ def _warn_of_limits(settings: CohortSettings, assembled: Assembled) -> None:
     )
     if not known_catchabilities(assembled.labels, settings.parameters):
         assembled.remarks.warn(
-            "No catchability is known, so the filter cannot correct for unreported catch: free "
-            f"catchabilities absorb it. Fix {catchability_key(assembled.labels)} under "
-            "[parameters], or give it a narrow prior; or use the cohort model with "
-            "misreported_years."
+            say(
+                "No catchability is known, so the filter cannot correct for unreported catch: "
+                "free catchabilities absorb it. Fix {} under [parameters], or give it a "
+                "narrow prior; or use the cohort model with misreported_years.",
+                catchability_key(assembled.labels),
+            )
         )
     if (blind := ~np.any(assembled.data.sources.observed, axis=1)[: len(assembled.filled)]).any():
         assembled.remarks.warn(
-            f"The filter corrects only years with an index. Any bias from unreported catch stays "
-            f"in {spans(assembled.catch_years[blind])}."
+            say(
+                "The filter corrects only years with an index. Any bias from unreported catch "
+                "stays in {}.",
+                spans(assembled.catch_years[blind]),
+            )
         )
 
 
@@ -264,15 +291,25 @@ def _problem(
     withheld: frozenset[str],
 ) -> Problem:
     space, priors = build_space(parameters, settings.parameters, strict=assembled.is_whole)
+    shown = years_of_quantities(assembled)
+    dynamics = CohortDynamics(
+        assembled.plus_group,
+        young_ages=data.cohort.biology.mortality.shape[1] - len(assembled.ages),
+        spawners="ssb" in shown,
+        stock_weights="biomass" in shown,
+        catch_weights="catch_weight_reported" in shown,
+        knows_catchability=bool(known_catchabilities(assembled.labels, priors.every)),
+    )
     return Problem(
         resolved=settings.model_copy(
             update={**assembled.resolved, **decided, "parameters": priors.to_record(withheld)}
         ),
-        chosen=settings.model_copy(
+        portable=settings.model_copy(
             update={"parameters": priors.chosen, "fbar_ages": assembled.resolved["fbar_ages"]}
         ),
         target=Target(equations, space, data),
-        indices=Indices(
+        dynamics=dynamics,
+        observations=Observations(
             assembled.labels,
             [one.name for one in assembled.series],
             data.cohort.sources.values,
@@ -281,8 +318,11 @@ def _problem(
         years=np.arange(assembled.years[0] - assembled.padding, assembled.years[-1] + 1),
         last_catch_year=int(assembled.catch_years[-1]),
         last_forecast_year=int(assembled.years[-1]),
-        reported_years=years_of_quantities(assembled),
+        reported_years=shown,
         tabulate=partial(tabulate, assembled),
         remarks=assembled.remarks,
+        ages=assembled.age_structure,
         withheld=withheld,
+        nuisance=("catch_error", "oldest_error"),
+        carry_over=False,  # The survivors belong to the last year.
     )

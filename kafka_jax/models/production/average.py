@@ -5,19 +5,26 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from kafka_jax.basics.settings import refuse_unknown
 from kafka_jax.errors import InputError
 from kafka_jax.models.production.curves import CURVES, DerisoSchnute
 from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
 from kafka_jax.models.production.single import Production
 from kafka_jax.problem.model import Ensemble, SingleModel
 from kafka_jax.problem.priors import PriorSetting
-from kafka_jax.settings import refuse_unknown
 
 _OF_THE_PAPER = ("schaefer", "pella-tomlinson", "ricker", "deriso-schnute")
 
 
 class ProductionAverage(ProductionSettings, Ensemble):
-    """`parameters` reach every candidate that has them, and `candidate_parameters` just one."""
+    """Several production models, weighted by their skill: the default for catch and an index.
+
+    Its arguments are the keys of a model file. `parameters` reach every candidate that has them,
+    and `candidate_parameters` just one.
+
+    >>> [one.name for one in ProductionAverage(candidates=["schaefer", "fox"]).members()]
+    ['schaefer', 'fox']
+    """
 
     candidates: list[CurveSetting] = Field(
         default_factory=lambda: [CURVES[name] for name in _OF_THE_PAPER], min_length=2

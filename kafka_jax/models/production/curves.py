@@ -9,10 +9,13 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from kafka_jax._xla.logarithm import log
+from kafka_jax.basics.settings import validated
 from kafka_jax.errors import InputError
-from kafka_jax.filters.logarithm import log
+from kafka_jax.problem.model import AVERAGE, Model
 from kafka_jax.problem.parameters import Parameter
 from kafka_jax.problem.priors import Prior, as_prior, fixed, lognormal
+from kafka_jax.problem.registry import families, model_named
 from kafka_jax.problem.space import Params
 
 Surplus = Callable[[Array, Params], Array]
@@ -29,7 +32,7 @@ def natural_mortality() -> Parameter:
     return Parameter("M", lognormal(0.2, 0.4), 0.2)
 
 
-class Dynamics(ABC):
+class Growth(ABC):
     """Biomass from one year to the next. Every model has K, the unfished biomass."""
 
     name: str
@@ -58,7 +61,7 @@ class Dynamics(ABC):
         return None
 
 
-class Curve(Dynamics):
+class Curve(Growth):
     """A surplus production model: next year's biomass is B + production(B, params) − catch.
 
     `production` is written with jax.numpy, takes one biomass in the data's units, and is zero
@@ -86,6 +89,9 @@ class Curve(Dynamics):
 
     def sustainable_yield(self, biomass: Array, params: Params) -> Array:
         return self.production(biomass, params)
+
+    def as_model(self) -> Model:
+        return validated(model_named("schaefer")[0], {"curve": self}, "fit")
 
     def __repr__(self) -> str:
         """The address keeps programs with a user's curve out of the cache on disk."""
@@ -138,7 +144,7 @@ def _ricker(biomass: Array, params: Params) -> Array:
 
 
 @dataclass(frozen=True)
-class DerisoSchnute(Dynamics):
+class DerisoSchnute(Growth):
     """(6) and (7): Ford-Walford growth, and Ricker recruits `recruitment_age` years after
     spawning. `rho` is the growth coefficient ρ, and `weight_ratio` the weight of a fish a year
     before recruitment over that of a recruit. As in Ricker's model, r is twice Fmsy."""
@@ -188,7 +194,7 @@ class DerisoSchnute(Dynamics):
         return biomass * (1 - jnp.maximum(kept, 0.0) * jnp.exp(params["M"]))
 
 
-CURVES: dict[str, Dynamics] = {
+CURVES: dict[str, Growth] = {
     curve.name: curve
     for curve in (
         _PellaTomlinson("schaefer", 1),
@@ -199,15 +205,18 @@ CURVES: dict[str, Dynamics] = {
     )
 }
 _BUILT_IN = tuple(CURVES.values())
-_TAKEN = (*CURVES, "average", "production", "particle", "cohort", "cohort-paper")
 
 
 def register_curve(curve: Curve) -> None:
-    """Make a curve's name known to model files and saved fits, in this Python process."""
+    """Make a curve's name known to model files and saved fits, in this Python process.
+
+    >>> register_curve(Curve("gompertz", lambda b, p: p["r"] * b * jnp.log(p["K"] / b)))
+    """
     check_name(curve)
     CURVES[curve.name] = curve
 
 
-def check_name(curve: Dynamics) -> None:
-    if curve.name in _TAKEN and curve is not CURVES.get(curve.name):
+def check_name(curve: Growth) -> None:
+    taken = [AVERAGE, *(name for family in families().values() for name in family.all_names)]
+    if curve.name in taken and curve is not CURVES.get(curve.name):
         raise InputError(f"The name '{curve.name}' is taken. Give the curve another.")

@@ -10,7 +10,7 @@ harvest rate is therefore a state, whose logit is a random walk, and the catch i
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from kafka_jax.arrays import AnyArray
+from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.problem.space import normal_density
 
 CATCH_SD = 0.05

@@ -6,18 +6,16 @@ comes before the first index, the state ends with the harvest rate's logit (see 
 """
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
-from kafka_jax.arrays import AnyArray
-from kafka_jax.filters.kalman import Observations, Pooled, pool_sources
-from kafka_jax.filters.logarithm import log
-from kafka_jax.filters.particle import particle_filter
+from kafka_jax._xla.logarithm import log
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.filters.scalar import Observations, Pooled, pool_sources
 from kafka_jax.filters.sigma_point import (
     Moments,
     SigmaFiltered,
@@ -26,34 +24,29 @@ from kafka_jax.filters.sigma_point import (
     sigma_point_smoother,
 )
 from kafka_jax.models.production import early_catch
-from kafka_jax.models.production.curves import Dynamics
+from kafka_jax.models.production.curves import Growth
+from kafka_jax.models.production.data import (
+    ProductionData,
+    guesses,
+    regime,
+    true_catch,
+    usual_indices,
+)
 from kafka_jax.models.production.equilibrium import reference_points
-from kafka_jax.problem.space import Params, normal_density
-from kafka_jax.problem.target import Equations, Estimate, Scalar
+from kafka_jax.problem.observations import Predictions
+from kafka_jax.problem.space import Params
+from kafka_jax.problem.target import Details, Equations, Estimate, Scalar
 
 COLLAPSED = 0.002
-_K_IN_LARGEST_CATCHES = 10.0
 _TAKEN_IN_FULL = 0.7
-_FIRST_YEARS = 3
-_FULL_FISHERY = 0.6
-_NEW_FISHERY, _OLD_FISHERY = 0.9, 0.4
 
 
-class ProductionData(NamedTuple):
-    """Years run past the data, into the forecast and then padding. `blocks` marks the years of
-    each reported fraction. `seasons` groups the indices by their time of year, in `timings`.
-    `usual` is each index's mean, of which an additive sd is a share. In `early` years the catch
-    is an observation of the harvest rate."""
+class ProductionDetails(NamedTuple):
+    """By year: the smoothed state, the true catch, and its share of the biomass."""
 
-    catch: Float[AnyArray, " years"]
-    blocks: Float[AnyArray, "years blocks"]
-    values: Float[AnyArray, "years indices"]
-    observed: Bool[AnyArray, "years indices"]
-    standard_error: Float[AnyArray, "years indices"]
-    usual: Float[AnyArray, " indices"]
-    seasons: Float[AnyArray, "indices seasons"]
-    timings: Float[AnyArray, " seasons"]
-    early: Bool[AnyArray, " years"]
+    states: Moments
+    catch: Array
+    exploitation: Array
 
 
 def still_positive(depletion: Array) -> Array:
@@ -63,49 +56,15 @@ def still_positive(depletion: Array) -> Array:
     return jnp.where(depletion > COLLAPSED, depletion, below)
 
 
-def usual_indices(values: AnyArray) -> AnyArray:
-    """Each one's mean, or 1 if it has no value."""
-    counts = (values > 0).sum(axis=0)
-    return (values.sum(axis=0) + (counts == 0)) / counts.clip(1)
-
-
-def guesses(catch: AnyArray, values: AnyArray) -> dict[str, AnyArray]:
-    unfished = _K_IN_LARGEST_CATCHES * catch.max()
-    # A first catch that is small beside the largest is a sign of a new fishery.
-    grown = (catch[:_FIRST_YEARS].mean() / catch.max() / _FULL_FISHERY).clip(max=1.0)
-    return {
-        "K": unfished,
-        "q": usual_indices(values) / (0.6 * unfished),
-        "initial_depletion": _NEW_FISHERY * (_OLD_FISHERY / _NEW_FISHERY) ** grown,
-    }
-
-
-def _regime(data: ProductionData, harvest_rate: float, largest: float) -> dict[str, Any]:
-    """A stock that was fished at about this rate, and whose largest size was this share of K."""
-    fished = data.observed.any(axis=1) * data.catch
-    usual_catch = fished.sum() / (fished > 0).sum().clip(1) + 0.01 * data.catch.max()
-    peak = (data.values / data.usual).max() * usual_catch
-    return {
-        "K": (peak + data.catch.max()) / 2 / harvest_rate / largest,
-        "r": max(1.5 * harvest_rate, 0.2),
-        "q": data.usual * harvest_rate / usual_catch,
-        "initial_depletion": largest,
-        # Wide, so that the filter follows the indices even where these guesses are poor.
-        "process_sd": 0.2,
-    }
-
-
-def true_catch(params: Params, data: ProductionData) -> Float[Array, " years"]:
-    fractions = params["reported_fraction"].reshape(-1)
-    return data.catch * (1 + jnp.sum(data.blocks * (1 / fractions - 1), axis=1))
-
-
 @dataclass(frozen=True)
 class ProductionEquations(Equations[ProductionData]):
-    """`within_year` says that some index is taken after the year's start, `has_early` that some
-    years are `early`, and `both_regimes` that searches start from a depleted stock too."""
+    """The likelihood and estimates of one kind of growth.
 
-    dynamics: Dynamics
+    `within_year` says that some index is taken after the year's start, `has_early` that some
+    years are `early`, and `both_regimes` that searches start from a depleted stock too.
+    """
+
+    growth: Growth
     additive: bool
     within_year: bool
     has_early: bool = False
@@ -120,7 +79,7 @@ class ProductionEquations(Equations[ProductionData]):
 
     def step(self, state: Array, catch: Float[Array, " 2"], params: Params) -> Array:
         """The next state before noise, from this year's catch and last year's."""
-        biomass = self.dynamics.next_biomass(params["K"] * self.depletion(state), catch, params)
+        biomass = self.growth.next_biomass(params["K"] * self.depletion(state), catch, params)
         return jnp.append(self.state(still_positive(biomass / params["K"])), state[:-1])
 
     def _what_can_be_taken(self, state: Array, catch: Array, params: Params) -> Array:
@@ -143,7 +102,7 @@ class ProductionEquations(Equations[ProductionData]):
                 return state[:1]
             return state[0] + data.timings * (step(state, catch)[0] - state[0])
 
-        size, variance = self.dynamics.memory, params["process_sd"] ** 2
+        size, variance = self.growth.memory, params["process_sd"] ** 2
         first = jnp.full(size, self.state(params["initial_depletion"]))
         catch = true_catch(params, data)
         inputs = jnp.stack([catch, jnp.append(0.0, catch[:-1])], axis=1)
@@ -220,46 +179,13 @@ class ProductionEquations(Equations[ProductionData]):
     def penalised_misfit(self, params: Params, data: ProductionData) -> Scalar:
         return -self.log_joint(params, data)
 
-    def particle_log_likelihood(
-        self, params: Params, data: ProductionData, count: int, key: Array
-    ) -> Array:
-        """`log_joint` by a particle filter, which is a bootstrap filter but for early catch."""
-        system, pooled = self.system(params, data), self.pooled(params, data)
-        each = partial(jax.vmap, in_axes=(0, None))
-
-        def move(before: Array, year: tuple[Array, ...]) -> tuple[Array, Array]:
-            key, is_first, last_inputs, inputs, means, variance, seen = year
-            centre = jnp.where(
-                is_first, system.initial.mean, each(system.step)(before, last_inputs)
-            )
-            spread = jnp.diag(jnp.where(is_first, system.initial.covariance, system.noise)) ** 0.5
-            noise = jax.random.normal(key, before.shape)
-            states = centre + spread * noise
-            fit = normal_density(means, each(system.observe)(states, inputs), jnp.sqrt(variance))
-            if self.has_early:
-                biomass = params["K"] * self.depletion(states[:, 0])
-                rate, weight = early_catch.rates_from_catch(
-                    means[-1] - jnp.log(biomass), noise[:, -1], centre[:, -1], spread[-1]
-                )
-                states = states.at[:, -1].set(jnp.where(seen[-1], rate, states[:, -1]))
-                fit = fit.at[:, -1].set(weight)
-            return states, jnp.sum(seen * fit, axis=1)
-
-        inputs, length = system.inputs, len(data.catch)
-        keys, is_first = jax.random.split(key, length + 1), jnp.arange(length) == 0
-        before = jax.tree.map(partial(jnp.roll, shift=1, axis=0), inputs)
-        years = (keys[1:], is_first, before, inputs, *pooled[:3])
-        start = jnp.tile(system.initial.mean, (count, 1))
-        cloud = particle_filter(keys[0], start, move, years, pooled.observed.any(axis=1))
-        return jnp.sum(cloud.log_likelihood + pooled.log_likelihood)
-
     def estimates(self, params: Params, data: ProductionData) -> dict[str, Estimate]:
         smoothed = sigma_point_smoother(self.filter(params, data))
         depletion, variance = self.depletion(smoothed.mean[:, 0]), smoothed.covariance[:, 0, 0]
         if self.additive:
             variance = jnp.log1p(variance / depletion**2)
         biomass, catch = params["K"] * depletion, true_catch(params, data)
-        points = reference_points(self.dynamics, params)
+        points = reference_points(self.growth, params)
         by_year = {
             "biomass": biomass,
             "biomass_forecast": biomass,
@@ -276,7 +202,7 @@ class ProductionEquations(Equations[ProductionData]):
             "bmsy_over_k": Estimate(points.bmsy / params["K"]),
         }
 
-    def details(self, params: Params, data: ProductionData) -> dict[str, Array]:
+    def details(self, params: Params, data: ProductionData) -> Details:
         system, filtered = self.system(params, data), self.filter(params, data)
         smoothed = sigma_point_smoother(filtered)
         _, loading, variance, observed = self.observations(params, data)
@@ -288,17 +214,16 @@ class ProductionEquations(Equations[ProductionData]):
         fitted = jax.vmap(system.observe)(smoothed.mean, system.inputs)
         uncertain = of_indices(jnp.diagonal(filtered.expected.covariance, axis1=1, axis2=2))
         precision = observed * loading**2 / variance
-        catch, size = true_catch(params, data), self.dynamics.memory
-        return {
-            "fitted": per_state * of_indices(self.depletion(fitted)),
-            "predicted": per_state * of_indices(self.depletion(filtered.expected.mean)),
-            "predicted_sd": jnp.sqrt(loading**2 * uncertain + variance),
-            "weight": precision / jnp.maximum(precision.sum(axis=1, keepdims=True), 1e-300),
-            "exploitation": catch / (params["K"] * self.depletion(smoothed.mean[:, 0])),
-            "state": smoothed.mean[:, :size],
-            "state_covariance": smoothed.covariance[:, :size, :size],
-            "catch": catch,
-        }
+        catch, size = true_catch(params, data), self.growth.memory
+        predictions = Predictions(
+            fitted=per_state * of_indices(self.depletion(fitted)),
+            predicted=per_state * of_indices(self.depletion(filtered.expected.mean)),
+            sd=jnp.sqrt(loading**2 * uncertain + variance),
+            weight=precision / jnp.maximum(precision.sum(axis=1, keepdims=True), 1e-300),
+        )
+        exploitation = catch / (params["K"] * self.depletion(smoothed.mean[:, 0]))
+        states = Moments(smoothed.mean[:, :size], smoothed.covariance[:, :size, :size])
+        return Details(predictions, ProductionDetails(states, catch, exploitation))
 
     def calibrated(self, data: ProductionData) -> tuple[ProductionData, Params]:
         early = self.has_early & early_catch.early_years(data.catch, data.observed)
@@ -308,7 +233,7 @@ class ProductionEquations(Equations[ProductionData]):
 
     def regimes(self, data: ProductionData) -> list[Params]:
         """A small stock that fishing has depleted, and a large one that it has barely touched."""
-        return [_regime(data, 0.35, 0.4), _regime(data, 0.03, 0.9)] if self.both_regimes else []
+        return [regime(data, 0.35, 0.4), regime(data, 0.03, 0.9)] if self.both_regimes else []
 
     def with_data(self, data: ProductionData, catch: Array, indices: Array) -> ProductionData:
         later = (0, len(data.catch) - len(catch))

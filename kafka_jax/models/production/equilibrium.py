@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from kafka_jax.models.production.curves import Dynamics
+from kafka_jax.models.production.curves import Growth
 from kafka_jax.problem.space import Params
 
 _GRID = 32
@@ -21,22 +21,22 @@ class ReferencePoints(NamedTuple):
     fmsy: Array
 
 
-def reference_points(dynamics: Dynamics, params: Params) -> ReferencePoints:
-    bmsy = dynamics.bmsy(params)
+def reference_points(growth: Growth, params: Params) -> ReferencePoints:
+    bmsy = growth.bmsy(params)
     if bmsy is None:
-        bmsy = solve_bmsy(dynamics, params)
-    msy = dynamics.sustainable_yield(bmsy, params)
+        bmsy = solve_bmsy(growth, params)
+    msy = growth.sustainable_yield(bmsy, params)
     return ReferencePoints(msy, bmsy, msy / bmsy)
 
 
-def solve_bmsy(dynamics: Dynamics, params: Params) -> Array:
+def solve_bmsy(growth: Growth, params: Params) -> Array:
     """Ever finer grids find the top of the yield curve, even at a corner.
 
     A last Newton step, from a point held constant, gives the top's derivatives in the parameters.
     """
 
     def relative_yield(depletion: Array, at: Params) -> Array:
-        return dynamics.sustainable_yield(depletion * at["K"], at) / at["K"]
+        return growth.sustainable_yield(depletion * at["K"], at) / at["K"]
 
     def refine(_: int, bracket: Array) -> Array:
         centre, reach = bracket

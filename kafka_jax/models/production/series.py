@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.basics.settings import Settings, Share
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.models.coverage import check_catch_gaps, check_indices, known_indices
+from kafka_jax.problem.coverage import check_catch_gaps, check_indices, known_indices
 from kafka_jax.problem.model import Mask
-from kafka_jax.remarks import Remarks, spans
-from kafka_jax.settings import Settings, Share
 
 # Stocks of similar length then share a compiled program.
 _YEARS_IN_STEPS_OF = 8
@@ -54,7 +55,7 @@ def time_series(
             "by age. Give a table with the columns year, catch and one for each index."
         )
     if at_age := [*stock.indices_at_age, *["catch_at_age"] * (stock.catch_at_age is not None)]:
-        remarks.note(f"Production models use no tables at age, so not {', '.join(at_age)}.")
+        remarks.note(say("Production models use no tables at age, so not {}.", ", ".join(at_age)))
     all_names = table.columns.tolist()
     known_indices(given, all_names)
     indices = {
@@ -78,7 +79,7 @@ def time_series(
     cells = table.to_numpy()[:, used]
     if (early := (index_years < first) & np.isfinite(cells).any(axis=1)).any():
         remarks.warn(
-            f"Indices are not used in {spans(index_years[early])}, before the first catch."
+            say("Indices are not used in {}, before the first catch.", spans(index_years[early]))
         )
     values = np.nan_to_num(on_grid(cells, index_years))
     errors = np.nan_to_num(on_grid(stock.index_se.to_numpy()[:, used], index_years))
@@ -95,7 +96,9 @@ def time_series(
     last_catch_year = int(years[reported][-1])
     check_catch_gaps(f"{stock.name}, catch", years[reported], stock)
     if (gaps := ~reported & (years < last_catch_year)).any():
-        remarks.warn(f"Catch is missing in {spans(years[gaps])}, and filled from the years around.")
+        remarks.warn(
+            say("Catch is missing in {}, and filled from the years around.", spans(years[gaps]))
+        )
     seen = {name: years[column > 0] for name, column in zip(names, values.T, strict=True)}
     return TimeSeries(
         years,
@@ -111,9 +114,15 @@ def time_series(
     )
 
 
+def vet(stock: Stock) -> Remarks:
+    """Raise what a default fit would refuse, and return what it would say of the data."""
+    time_series(stock, {}, 2, Mask(), remarks := Remarks())
+    return remarks
+
+
 def _resolved(name: str, settings: IndexSettings, stock: Stock, remarks: Remarks) -> IndexSettings:
     if not settings.use:
-        remarks.note(f"Index {name} is left out, as the model file asks.")
+        remarks.note(say("Index {} is left out, as the model file asks.", name))
     elif settings.timing is None:
         if name not in stock.index_timing:
             remarks.note("An index with no timing is placed at the start of the year.")

@@ -1,19 +1,20 @@
 """The settings that a production model and an average of several share."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PlainSerializer, PlainValidator
 
-from kafka_jax.models.production.curves import CURVES, Dynamics, check_name
+from kafka_jax.basics.settings import suggestion
+from kafka_jax.models.production import FAMILY
+from kafka_jax.models.production.curves import CURVES, Growth, check_name
 from kafka_jax.models.production.series import IndexSettings
-from kafka_jax.models.reporting import Periods
+from kafka_jax.problem.misreporting import Periods
 from kafka_jax.problem.model import Model
-from kafka_jax.settings import suggestion
 
 
-def _find_curve(given: Any) -> Dynamics:
-    if isinstance(given, Dynamics):
+def _find_curve(given: Any) -> Growth:
+    if isinstance(given, Growth):
         check_name(given)
         return given
     if not isinstance(given, str) or given not in CURVES:
@@ -22,16 +23,20 @@ def _find_curve(given: Any) -> Dynamics:
 
 
 CurveSetting = Annotated[
-    Dynamics, PlainValidator(_find_curve), PlainSerializer(lambda c: c.name, when_used="json")
+    Growth, PlainValidator(_find_curve), PlainSerializer(lambda c: c.name, when_used="json")
 ]
 
 
 class ProductionSettings(Model):
-    """`forecast_catch` is the reported catch of the years after the data, the last catch by
+    """What every production model can be told.
+
+    `forecast_catch` is the reported catch of the years after the data, the last catch by
     default; its last value serves all further years. `recruitment_age` is Deriso-Schnute's.
     `exact_catch` subtracts every catch as it stands, even before the first index. With
-    `both_regimes`, searches start from a depleted stock and from a lightly fished one."""
+    `both_regimes`, searches start from a depleted stock and from a lightly fished one.
+    """
 
+    family = FAMILY
     as_first_released: ClassVar[Mapping[str, Any]] = {"exact_catch": True, "both_regimes": False}
 
     noise: Literal["lognormal", "additive"] = "lognormal"
@@ -42,3 +47,11 @@ class ProductionSettings(Model):
     recruitment_age: int | None = Field(default=None, ge=1, le=15)
     exact_catch: bool = False
     both_regimes: bool = True
+
+    def written_settings(self, without_defaults: bool = False) -> dict[str, Any]:
+        settings = super().written_settings(without_defaults)
+        settings.pop("curve", None)  # The model's name says it.
+        return settings
+
+    def with_later_catch(self, reported: Sequence[float]) -> Self:
+        return self.model_copy(update={"forecast_catch": list(reported)})

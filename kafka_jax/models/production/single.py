@@ -6,28 +6,33 @@ from functools import lru_cache, partial
 import jax
 import numpy as np
 
+from kafka_jax.basics.messages import joined, say
+from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
 from kafka_jax.models.production import early_catch
-from kafka_jax.models.production.curves import CURVES, Curve, DerisoSchnute, Dynamics
-from kafka_jax.models.production.equations import (
-    ProductionData,
-    ProductionEquations,
-    guesses,
-    usual_indices,
-)
+from kafka_jax.models.production.curves import CURVES, Curve, DerisoSchnute, Growth
+from kafka_jax.models.production.data import ProductionData, guesses, usual_indices
+from kafka_jax.models.production.dynamics import ProductionDynamics
+from kafka_jax.models.production.equations import ProductionDetails, ProductionEquations
 from kafka_jax.models.production.series import TimeSeries, time_series
 from kafka_jax.models.production.settings import CurveSetting, ProductionSettings
-from kafka_jax.models.reporting import plan_reporting
-from kafka_jax.problem.model import Indices, Mask, Problem, SingleModel, Tables
+from kafka_jax.problem.misreporting import plan_misreporting
+from kafka_jax.problem.model import Columns, Mask, Problem, SingleModel, Tables
+from kafka_jax.problem.observations import Observations
 from kafka_jax.problem.parameters import Parameter, Priors, build_space
 from kafka_jax.problem.priors import Prior, fixed, lognormal
 from kafka_jax.problem.target import Target
-from kafka_jax.remarks import Remarks, spans
 
 
 class Production(ProductionSettings, SingleModel):
-    """A state-space production model. `curve` is a name, such as "fox", or a `Curve`."""
+    """One state-space production model, fitted to the total catch and indices.
+
+    `curve` is a name, such as "fox", or a `Curve`. Other arguments are the keys of a model file.
+
+    >>> Production(curve="fox", parameters={"r": [0.1, 0.6]}).name
+    'fox'
+    """
 
     curve: CurveSetting = CURVES["schaefer"]
 
@@ -35,7 +40,7 @@ class Production(ProductionSettings, SingleModel):
     def name(self) -> str:
         return self.curve.name
 
-    def dynamics(self) -> Dynamics:
+    def growth(self) -> Growth:
         if self.recruitment_age is None:
             return self.curve
         if not isinstance(self.curve, DerisoSchnute):
@@ -43,13 +48,13 @@ class Production(ProductionSettings, SingleModel):
         return DerisoSchnute(self.recruitment_age)
 
     def prepare(self, stock: Stock, mask: Mask | None = None) -> Problem:
-        remarks, dynamics = Remarks(), self.dynamics()
+        remarks, growth = Remarks(), self.growth()
         series = time_series(stock, self.indices, self.forecast_years, mask or Mask(), remarks)
         years, observed = series.years, series.values > 0
         given = _for_sole_index(self.parameters, series.names, remarks)
         in_catch = years <= series.last_catch_year
         seen = {name: years[rows] for name, rows in zip(series.names, observed.T, strict=True)}
-        reporting = plan_reporting(
+        misreporting = plan_misreporting(
             years[in_catch], self.misreported_years, seen, given, remarks, mask is None
         )
 
@@ -64,8 +69,11 @@ class Production(ProductionSettings, SingleModel):
         if mask and mask.knows_catch:
             catch = series.taken
         remarks.note(
-            f"From {years[ahead[0]]}, the reported catch is taken to be "
-            f"{', '.join(f'{amount:.6g}' for amount in planned)} (forecast_catch)."
+            say(
+                "From {}, the reported catch is taken to be {} (forecast_catch).",
+                years[ahead[0]],
+                joined(planned, form=".6g"),
+            )
         )
         timings, season = np.unique(
             [series.indices[name].timing or 0.0 for name in series.names], return_inverse=True
@@ -74,7 +82,7 @@ class Production(ProductionSettings, SingleModel):
         data = ProductionData(
             catch,
             # The last year's reporting is taken to go on.
-            reporting.blocks[np.arange(len(years)).clip(max=in_catch.sum() - 1)],
+            misreporting.blocks[np.arange(len(years)).clip(max=in_catch.sum() - 1)],
             series.values,
             observed,
             series.standard_error,
@@ -82,38 +90,44 @@ class Production(ProductionSettings, SingleModel):
             seasons=np.eye(len(timings))[season],
             timings=timings,
             early=early,
+            last_catch=in_catch.sum() - 1,
+            outlook=in_catch.sum(),
         )
-        parameters = [*_parameters(dynamics, series), reporting.parameter]
+        parameters = [*_parameters(growth, series), misreporting.parameter]
         if early.any():
             change_sd = float(early_catch.change_sd(catch, early))
             parameters.append(Parameter("rate_change_sd", fixed(change_sd), change_sd))
         space, priors = build_space(parameters, given, strict=mask is None)
-        _check_curve(dynamics)
+        _check_curve(growth)
         _remark_on_assumptions(self, priors, remarks)
         equations = ProductionEquations(
-            dynamics,
+            growth,
             self.noise == "additive",
             bool(timings.any()),
             bool(early.any()),
             self.both_regimes,
             self.exact_catch,
         )
-        age = dynamics.recruitment_age if isinstance(dynamics, DerisoSchnute) else None
+        age = growth.recruitment_age if isinstance(growth, DerisoSchnute) else None
         decided = {"indices": series.indices, "forecast_catch": planned, "recruitment_age": age}
         return Problem(
             resolved=self.model_copy(
-                update={**decided, "parameters": priors.to_record(reporting.withheld)}
+                update={**decided, "parameters": priors.to_record(misreporting.withheld)}
             ),
-            chosen=self.model_copy(update={"parameters": priors.chosen}),
+            portable=self.model_copy(update={"parameters": priors.chosen}),
             target=Target(equations, space, data),
-            indices=Indices(series.names, series.names, series.values, equations.additive),
+            dynamics=ProductionDynamics(equations),
+            observations=Observations(
+                series.names, series.names, series.values, equations.additive
+            ),
             years=years,
             last_catch_year=series.last_catch_year,
             last_forecast_year=last_year,
             reported_years=_reported_years(series, last_year),
             tabulate=partial(_tabulate, series, last_year),
             remarks=remarks,
-            withheld=reporting.withheld,
+            derived=("msy",),
+            withheld=misreporting.withheld,
             idle=frozenset(
                 f"{group}[{name}]" for group in ("q", "sd") for name in seen if not len(seen[name])
             ),
@@ -126,12 +140,13 @@ def _for_sole_index(
     """A model file that calls the only index `index` suits data that call it otherwise."""
     if len(names) > 1 or names == ["index"] or not any("[index]" in key for key in given):
         return given
-    remarks.note(f"The model file's `index` is taken to be {names[0]}.")
+    remarks.note(say("The model file's `index` is taken to be {}.", names[0]))
     return {key.replace("[index]", f"[{names[0]}]"): prior for key, prior in given.items()}
 
 
-def _parameters(dynamics: Dynamics, series: TimeSeries) -> list[Parameter]:
-    unfished, catchability, depletion = guesses(series.catch, series.values).values()
+def _parameters(growth: Growth, series: TimeSeries) -> list[Parameter]:
+    guess = guesses(series.catch, series.values)
+    unfished, catchability, depletion = guess["K"], guess["q"], guess["initial_depletion"]
     shared = [
         Parameter("K", lognormal(unfished, 1.0), unfished, spread=0.4),
         Parameter("initial_depletion", lognormal(depletion, 0.5), depletion, spread=0.25),
@@ -145,39 +160,40 @@ def _parameters(dynamics: Dynamics, series: TimeSeries) -> list[Parameter]:
         ),
         Parameter("sd", lognormal(0.15, 0.6), 0.2, spread=0.4, labels=series.names),
     ]
-    own = dynamics.parameters()
+    own = growth.parameters()
     if clash := {one.name for one in own} & {one.name for one in shared}:
-        raise InputError(
-            f"Curve {dynamics.name}: every model has {min(clash)}. Choose another name."
-        )
+        raise InputError(f"Curve {growth.name}: every model has {min(clash)}. Choose another name.")
     return [shared[0], *own, *shared[1:]]
 
 
 @lru_cache(maxsize=64)
-def _check_curve(dynamics: Dynamics) -> None:
+def _check_curve(growth: Growth) -> None:
     """A user's curve must grow below K and stop at it, or K and MSY would mean nothing."""
-    if type(dynamics) is not Curve or dynamics.name == "ricker":
+    if type(growth) is not Curve or growth.name == "ricker":
         return
-    params = {one.name: jax.numpy.asarray(one.start, float) for one in dynamics.parameters()}
+    params = {one.name: jax.numpy.asarray(one.start, float) for one in growth.parameters()}
     params["K"] = jax.numpy.array(1000.0)
     try:
         biomass = jax.numpy.array([1000.0, 500.0])
-        at_k, below = jax.vmap(dynamics.sustainable_yield, (0, None))(biomass, params).tolist()
+        at_k, below = jax.vmap(growth.sustainable_yield, (0, None))(biomass, params).tolist()
     except (KeyError, jax.errors.JAXTypeError) as error:
         raise InputError(
-            f"Curve {dynamics.name} fails with {type(error).__name__}: {str(error).splitlines()[0]}"
+            f"Curve {growth.name} fails with {type(error).__name__}: {str(error).splitlines()[0]}"
             " Write it with jax.numpy and no `if` on numbers, and list each of its parameters."
         ) from None
     if not (abs(at_k) < 1e-6 and below > 0):
-        raise InputError(f"Curve {dynamics.name} must be positive below K, and zero at K. Mend it.")
+        raise InputError(f"Curve {growth.name} must be positive below K, and zero at K. Mend it.")
 
 
 def _remark_on_assumptions(model: Production, priors: Priors, remarks: Remarks) -> None:
     if "initial_depletion" not in priors.chosen:
         median = priors.every["initial_depletion"].arguments[0]
         remarks.note(
-            f"The stock is taken to start near {median:.0%} "
-            "of K, with wide doubt (initial_depletion)."
+            say(
+                "The stock is taken to start near {:.0%} of K, with wide doubt "
+                "(initial_depletion).",
+                median,
+            )
         )
     if isinstance(model.curve, DerisoSchnute):
         default = DerisoSchnute()
@@ -187,11 +203,14 @@ def _remark_on_assumptions(model: Production, priors: Priors, remarks: Remarks) 
             if one.name in ("rho", "weight_ratio") and one.name not in model.parameters
         ]
         if model.recruitment_age is None:
-            assumed.append(f"recruitment_age = {default.recruitment_age}")
+            assumed.append(say("recruitment_age = {}", default.recruitment_age))
         if assumed:
             remarks.warn(
-                f"deriso-schnute assumes {', '.join(assumed)}. Give this stock's own growth and "
-                "recruitment age in the model file."
+                say(
+                    "deriso-schnute assumes {}. Give this stock's own growth and recruitment "
+                    "age in the model file.",
+                    joined(assumed),
+                )
             )
 
 
@@ -209,10 +228,10 @@ def _reported_years(series: TimeSeries, last_year: int) -> dict[str, np.ndarray]
     }
 
 
-def _tabulate(series: TimeSeries, last_year: int, details: Mapping[str, np.ndarray]) -> Tables:
-    result = Tables({})
-    if (excess := (details["exploitation"] > 1) & (series.years < last_year)).any():
+def _tabulate(series: TimeSeries, last_year: int, details: ProductionDetails, _: Columns) -> Tables:
+    result = Tables()
+    if (excess := (details.exploitation > 1) & (series.years < last_year)).any():
         result.remarks.warn(
-            f"The catch exceeds the estimated biomass in {spans(series.years[excess])}."
+            say("The catch exceeds the estimated biomass in {}.", spans(series.years[excess]))
         )
     return result

@@ -1,0 +1,200 @@
+"""How our programs are compiled.
+
+They are long chains of tiny operations. On a CPU, XLA runs each operation as a task of its own,
+and the dispatch costs ten times the arithmetic. Marked as a "small call", a whole program
+becomes one native function instead. The options belong to our programs alone, so the user's
+other JAX code is compiled as before, and so is ours on any other device.
+The mark is not a documented part of XLA, so setting KAFKA_JAX_PLAIN=1 turns it off.
+"""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, wraps
+from inspect import signature
+from types import ModuleType
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, jaxprs_in_params
+
+from kafka_jax._xla import program_cache
+from kafka_jax._xla.runtime import current_device
+
+_Out = TypeVar("_Out")
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+# For steps on hundreds of numbers at once. Compiling takes longer, and the program runs faster.
+_VECTOR_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+Style = Literal["ordinary", "sequential", "vectorised"]
+
+# With more numbers than this in its first argument, a program's steps are no longer tiny.
+_SMALL = 5000
+
+# Operations that call a library, which XLA cannot do from inside one native function.
+_LIBRARY_CALLS = (
+    "callback", "cholesky", "conv_", "debug", "eig", "ffi", "fft", "linear_solve", "lu", "qr",
+    "sort", "svd", "top_k", "triangular_solve",
+)  # fmt: skip
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
+    """To this version of XLA."""
+    with suppress(jax.errors.JaxRuntimeError):
+        jax.jit(lambda: 0).lower().compile({name: value})
+        return True
+    return False
+
+
+def _options(style: Style) -> dict[str, Any]:
+    if current_device().platform != "cpu":
+        return {}
+    wanted = _CPU_OPTIONS | (_VECTOR_OPTIONS if style == "vectorised" else {})
+    options = {name: value for name, value in wanted.items() if _is_known(name, value)}
+    # Sharing small steps among threads costs more than it gains, and one function cannot.
+    passes = [] if style == "ordinary" else ["cpu-parallel-task-assigner"]
+    if style == "vectorised":
+        # A sum that is split into a tree is no longer fused with its terms.
+        passes.append("tree_reduction_rewriter")
+    return options | ({"xla_disable_hlo_passes": ",".join(passes)} if passes else {})
+
+
+def _is_wanted() -> bool:
+    return not os.environ.get("KAFKA_JAX_PLAIN")
+
+
+def _operations(jaxpr: Jaxpr) -> Iterator[str]:
+    for equation in jaxpr.eqns:
+        yield equation.primitive.name
+        for inner in jaxprs_in_params(equation.params):
+            yield from _operations(inner)
+
+
+class _Packing(NamedTuple):
+    """How a pytree lies in one vector of float64, which holds our integers and keys exactly."""
+
+    structure: Any
+    kinds: tuple[tuple[tuple[int, ...], Any], ...]
+
+    def unpack(self, vector: Any) -> Any:
+        leaves, at = [], 0
+        for shape, kind in self.kinds:
+            size = math.prod(shape)
+            leaves.append(vector[at : at + size].reshape(shape).astype(kind))
+            at += size
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def _pack(tree: Any, xp: ModuleType) -> tuple[Any, _Packing]:
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [xp.asarray(leaf) for leaf in leaves]
+    vector = xp.concatenate([array.ravel() for array in arrays], dtype=float)
+    return vector, _Packing(structure, tuple((array.shape, array.dtype) for array in arrays))
+
+
+def _compile(
+    function: Callable[[Any], Any], arguments: _Packing, style: Style, as_one: bool
+) -> tuple[jax.stages.Compiled, _Packing]:
+    """From one vector to one vector, and how the results lie in theirs.
+
+    Passing a single vector is quicker than passing many small arrays. It is also what makes the
+    mark safe: XLA aborts on a marked call that has an unused or empty argument.
+    """
+    results = []
+
+    @jax.jit
+    def on_vectors(vector: jax.Array) -> jax.Array:
+        packed: jax.Array
+        packed, packing = _pack(function(arguments.unpack(vector)), jnp)
+        results.append(packing)
+        return packed
+
+    def marked(vector: jax.Array) -> jax.Array:
+        # A mark on a value lands on the call that made it.
+        result: jax.Array = set_xla_metadata(
+            on_vectors(vector), xla_cpu_small_call="true", inlineable="false"
+        )
+        return result
+
+    vector = jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in arguments.kinds),), float)
+    names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+    options = _options(style)
+    if as_one and not any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names):
+        with suppress(jax.errors.JaxRuntimeError):
+            return jax.jit(marked).lower(vector).compile(options), results[0]
+    return on_vectors.lower(vector).compile(options), results[0]
+
+
+def compiled(
+    function: Callable[..., _Out], static: Sequence[str] = (), style: Style = "ordinary"
+) -> Callable[..., _Out]:
+    """A whole program, not called from traced code. It takes and returns NumPy arrays."""
+    names = list(signature(function).parameters)
+    programs: dict[Any, tuple[jax.stages.Compiled, _Packing]] = {}
+    locks: dict[Any, threading.Lock] = {}
+
+    def build(device: jax.Device, packing: _Packing, constants: dict[str, Any], size: int) -> Any:
+        is_small = style == "vectorised" or (style == "sequential" and size <= _SMALL)
+        as_one = is_small and device.platform == "cpu" and _is_wanted()
+        description = repr(
+            [
+                function.__module__,
+                function.__qualname__,
+                device,
+                device.device_kind,
+                packing,
+                constants,
+                as_one,
+                style,
+            ]
+        )
+        is_kept = program_cache.holds_only_our_code([packing.structure, constants])
+        if not is_kept or (found := program_cache.fetch(description, device)) is None:
+            found = _compile(lambda traced: function(**traced, **constants), packing, style, as_one)
+            if is_kept:
+                program_cache.keep(description, *found)
+        return found
+
+    @wraps(function)
+    def call(*arguments: Any) -> _Out:
+        given = dict(zip(names, arguments, strict=True))
+        constants = {name: given.pop(name) for name in static}
+        vector, packing = _pack(given, np)
+        key = (device := current_device()), packing, *constants.values()
+        # Every program is in double precision, whatever the caller's is, so no key needs to say.
+        with jax.enable_x64(True):
+            if (found := programs.get(key)) is None:
+                # Threads that need the same program wait for one of them to compile it.
+                with locks.setdefault(key, threading.Lock()):
+                    size = len(_pack(next(iter(given.values())), np)[0])
+                    found = programs.get(key) or build(device, packing, constants, size)
+                    programs[key] = found
+            result: _Out = found[1].unpack(np.asarray(found[0](vector)))
+        return result
+
+    return call
+
+
+def sequential(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`compiled`, for a long loop of small steps."""
+    return compiled(function, static, "sequential")
+
+
+def vectorised(function: Callable[..., _Out], static: Sequence[str] = ()) -> Callable[..., _Out]:
+    """`sequential`, where each step works on a whole population."""
+    return compiled(function, static, "vectorised")

@@ -1,0 +1,54 @@
+"""Branches, loops and a factorisation that run as Python on NumPy, and as JAX when traced.
+
+So one piece of code serves a single fit, with no compiling, and a batch inside a compiled program.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kafka_jax.basics.arrays import AnyArray, namespace
+
+_Value = TypeVar("_Value")
+
+
+def when(condition: AnyArray, work: Callable[[], _Value], otherwise: _Value) -> _Value:
+    if namespace(condition) is np:
+        return work() if condition else otherwise
+    result: _Value = jax.lax.cond(condition, work, lambda: otherwise)
+    return result
+
+
+def repeat(times: int, step: Callable[[AnyArray], AnyArray], first: AnyArray) -> AnyArray:
+    if namespace(first) is not np:
+        return jax.lax.fori_loop(0, times, lambda _, value: step(value), first)
+    for _ in range(times):
+        first = step(first)
+    return first
+
+
+def inverse_root(matrix: AnyArray) -> AnyArray:
+    """The inverse of the lower Cholesky factor, with NaN unless the matrix is positive definite."""
+    if namespace(matrix) is np:
+        # Not LAPACK's dpotri: it starts threads however small the matrix, and they fight our own.
+        try:
+            return np.linalg.inv(np.linalg.cholesky(matrix))
+        except np.linalg.LinAlgError:
+            return np.full_like(matrix, np.nan)
+
+    # Elimination in place, since a call to LAPACK would split the program that it is part of.
+    # Left of the pivot lies the inverse so far, and right of it what remains of the matrix.
+    places = jnp.arange(len(matrix))
+
+    def eliminate(at: AnyArray, rows: AnyArray) -> AnyArray:
+        row = rows[at]
+        factors = jnp.where(places > at, row / row[at], 0.0)
+        return rows - factors[:, None] * jnp.where(places == at, row + 1, row)
+
+    scale = 1 / jnp.sqrt(jnp.diag(matrix))
+    rows = jax.lax.fori_loop(0, len(matrix), eliminate, matrix * scale * scale[:, None])
+    unit = jnp.tril(rows, -1) + np.eye(len(matrix))
+    return unit * scale / jnp.sqrt(jnp.diag(rows))[:, None]

@@ -1,0 +1,1 @@
+"""What every layer uses: settings, messages and progress. No JAX is imported."""

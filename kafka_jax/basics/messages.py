@@ -1,0 +1,126 @@
+"""What the user is told, kept as an identifier and its arguments so that it can be translated.
+
+The identifier is the English template. A message is also its own finished English text, so code
+that only prints it can take it for a plain string.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from string import Formatter
+from typing import Any, Self
+
+SLOT = re.compile(r"\{(\d+)\}")
+
+
+class Verbatim(str):
+    """The user's own text, such as an index named Catch, which is never translated."""
+
+    def __str__(self) -> str:
+        # matplotlib calls str() on every label.
+        return self
+
+
+class Number(Verbatim):
+    """A number as it is written in English. Another language may change its decimal point."""
+
+
+class Message(str):
+    """A `template` with numbered slots, and the `arguments` that fill them.
+
+    An argument that is itself a message is translated too. Any other is copied as it is.
+    """
+
+    template: str
+    arguments: tuple[str, ...]
+
+    def __new__(cls, template: str, arguments: Iterable[str] = ()) -> Self:
+        filling = tuple(arguments)
+        message = super().__new__(cls, filled(template, filling))
+        message.template, message.arguments = template, filling
+        return message
+
+    def __getnewargs__(self) -> tuple[str, tuple[str, ...]]:  # type: ignore[override]
+        return self.template, self.arguments
+
+    def __str__(self) -> str:
+        return self
+
+
+def filled(template: str, arguments: Sequence[str]) -> str:
+    # Not by `format`, which would let a saved file reach into an argument's attributes.
+    return SLOT.sub(lambda slot: arguments[int(slot[1])], template) if arguments else template
+
+
+def say(wording: str, *values: Any) -> str:
+    """A message from wording with slots, as `str.format` takes it.
+
+    >>> message = say("Mohn's rho is {:+.2f}, from {} peels.", 0.1, 5)
+    >>> message, message.template
+    ("Mohn's rho is +0.10, from 5 peels.", "Mohn's rho is {0}, from {1} peels.")
+    """
+    template, forms = parsed(wording)
+    return Message(template, [_written(*pair) for pair in zip(values, forms, strict=True)])
+
+
+@cache
+def parsed(wording: str) -> tuple[str, list[str]]:
+    """The identifier of some wording, and the format of each slot."""
+    template, forms = "", list[str]()
+    for words, slot, form, _ in Formatter().parse(wording):
+        template += words
+        if slot is not None:
+            template += f"{{{len(forms)}}}"
+            forms.append(form or "")
+    return template, forms
+
+
+def _written(value: Any, form: str) -> str:
+    if isinstance(value, str):
+        return value
+    return Number(format(value, form)) if form or isinstance(value, float) else str(value)
+
+
+def said(text: str) -> Message:
+    """Our own text as a message, so that it is translated where it fills a slot."""
+    return text if isinstance(text, Message) else Message(text)
+
+
+def joined(parts: Iterable[Any], separator: str = ", ", form: str = "") -> str:
+    """`separator.join(parts)`, with each part still open to translation."""
+    arguments = [_written(part, form) for part in parts]
+    return Message(separator.join(f"{{{at}}}" for at in range(len(arguments))), arguments)
+
+
+def with_names_changed(text: str, change: Callable[[str], str]) -> str:
+    """The message with a change made to every argument that is plain text."""
+    if isinstance(text, Message):
+        return Message(text.template, [with_names_changed(one, change) for one in text.arguments])
+    return text if isinstance(text, Number) else change(text)
+
+
+def text_column(texts: list[Any]) -> Any:
+    """Cells for a table. pandas would keep only the English of a message in a column of strings."""
+    import pandas as pd
+
+    if any(isinstance(text, Message) for text in texts):
+        return pd.Series(texts, dtype=object)
+    return texts if texts else pd.Series(texts, dtype=str)
+
+
+def to_json(content: Any) -> Any:
+    """The content with each message and number in it spelled out, for `from_json` to restore."""
+    if isinstance(content, Message):
+        return {"$message": content.template, "arguments": to_json(content.arguments)}
+    if isinstance(content, Number):
+        return {"$number": str.__str__(content)}
+    if isinstance(content, dict):
+        return {key: to_json(value) for key, value in content.items()}
+    return [to_json(one) for one in content] if isinstance(content, list | tuple) else content
+
+
+def from_json(entry: dict[str, Any]) -> Any:
+    """An `object_hook` for `json.loads`."""
+    if entry.keys() == {"$message", "arguments"}:
+        return Message(entry["$message"], entry["arguments"])
+    return Number(entry["$number"]) if entry.keys() == {"$number"} else entry

@@ -1,0 +1,55 @@
+"""What the user is told along the way."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from kafka_jax.basics.messages import Number, joined, say
+
+
+@dataclass
+class Remarks:
+    """Notes say how things were understood. Warnings bear on whether to trust the result."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def extend(self, other: "Remarks") -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self.warnings = list(dict.fromkeys([*self.warnings, *other.warnings]))
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Years or ages in brief: 1978-1979, 1998."""
+    runs: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def listing(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    every = list(names)
+    first = joined(every[:most])
+    return say("{} and {} more", first, len(every) - most) if len(every) > most else first
+
+
+def number(value: float) -> str:
+    """Three or four digits, with thin groups of thousands that no locale misreads."""
+    if not math.isfinite(value):
+        return "-"
+    size = abs(value)
+    if 1000 <= size < 1e12:
+        return Number(f"{float(f'{value:.4g}'):,.0f}".replace(",", " "))
+    return Number(f"{value:.3g}" if size < 999.5 or size >= 1e12 else "1 000")

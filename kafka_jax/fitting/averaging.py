@@ -1,0 +1,75 @@
+"""The weighted result of several candidates, in the same tables as theirs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.fitting.labelling import Outcome
+from kafka_jax.inference.mixture import mix_draws, mix_intervals
+from kafka_jax.inference.solution import Interval
+from kafka_jax.problem.model import AVERAGE
+from kafka_jax.storage.assessment import Run
+
+_ENDS = list(Interval._fields)
+
+
+def average(outcomes: Sequence[Outcome], weights: np.ndarray, seed: int) -> Outcome:
+    """Of candidates that converged, under one method. They share their data, and so their rows."""
+    first, runs = outcomes[0].tables, [outcome.run for outcome in outcomes]
+    method = runs[0].method
+    posteriors = [run.arrays["posterior"] for run in runs]
+    by_name = [outcome.tables["parameters"].set_index("parameter") for outcome in outcomes]
+    names = [name for name in by_name[0].index if all(name in table.index for table in by_name)]
+    shared = [table.loc[names] for table in by_name]
+
+    states = first["states"].assign(model=AVERAGE)
+    parameters = first["parameters"][first["parameters"]["parameter"].isin(names)]
+    parameters = parameters.assign(
+        model=AVERAGE, fixed=np.all([t["fixed"] for t in shared], axis=0)
+    )
+    parameters[_ENDS] = _mixed(shared, weights)
+    if method == "nuts":
+        series = states["quantity"].unique()
+        draws = [
+            np.concatenate([_flat(one[name]) for name in series], axis=1) for one in posteriors
+        ]
+        states[_ENDS] = np.transpose(mix_draws(draws, weights))
+        sampled = [name for name in names if all(name in one for one in posteriors)]
+        draws = [
+            np.concatenate([_flat(one[name]) for name in sampled], axis=1) for one in posteriors
+        ]
+        rows = parameters["parameter"].isin(sampled)
+        parameters.loc[rows, _ENDS] = np.transpose(mix_draws(draws, weights))
+        parameters["ess"] = np.min([table["ess"] for table in shared], axis=0)
+        parameters["r_hat"] = np.max([table["r_hat"] for table in shared], axis=0)
+    else:
+        states[_ENDS] = _mixed([outcome.tables["states"] for outcome in outcomes], weights)
+    sources = first["sources"].assign(model=AVERAGE)
+    for column in ("fitted", "predicted", "residual", "weight"):
+        sources[column] = weights @ [outcome.tables["sources"][column] for outcome in outcomes]
+    run = Run(AVERAGE, method, [], {}, {"posterior": _resampled(posteriors, weights, seed)})
+    return Outcome(run, {"states": states, "parameters": parameters, "sources": sources})
+
+
+def _mixed(tables: Sequence[pd.DataFrame], weights: np.ndarray) -> np.ndarray:
+    intervals = np.array([table[_ENDS].to_numpy().T for table in tables])
+    return np.transpose(mix_intervals(intervals, weights))
+
+
+def _flat(draws: np.ndarray) -> np.ndarray:
+    return draws.reshape(draws.shape[0] * draws.shape[1], -1)
+
+
+def _resampled(
+    posteriors: Sequence[dict[str, np.ndarray]], weights: np.ndarray, seed: int
+) -> dict[str, np.ndarray]:
+    """Each draw comes from one candidate, picked by weight."""
+    names = [name for name in posteriors[0] if all(name in one for one in posteriors)]
+    chains, draws = np.min([one[names[0]].shape[:2] for one in posteriors], axis=0)
+    picked = np.random.default_rng(seed).choice(len(weights), (chains, draws), p=weights)
+    chain, draw = np.ogrid[:chains, :draws]
+    return {
+        name: np.stack([one[name][:, :draws] for one in posteriors])[picked, chain, draw]
+        for name in names
+    }

@@ -1,0 +1,97 @@
+"""What every kind of run needs at hand."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from kafka_jax.basics.progress import Progress
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.fitting.labelling import Outcome, label, state_columns
+from kafka_jax.inference.engines import Method, check_method, solve
+from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.model import Mask, Model, Problem
+from kafka_jax.storage.model_files import RunSettings
+
+# The posterior, where there is one, is the main result.
+_PRECEDENCE = ("nuts", "map", "ga")
+
+Earlier = Mapping[str, Sequence[Mapping[str, float]]]
+
+
+def all_leads(leads: Iterable[Earlier]) -> Earlier:
+    by_model: dict[str, list[dict[str, float]]] = {}
+    for one in leads:
+        for model, points in one.items():
+            by_model.setdefault(model, []).extend(map(dict, points))
+    return by_model
+
+
+class Job(NamedTuple):
+    """One fit in the making: its data and settings, and what it has to say so far.
+
+    `shortened` keeps fits to shortened series, which the peels of one stock share.
+    `earlier` holds, by model, the parameters of earlier fits, from which searches also start.
+    """
+
+    stock: Stock
+    settings: RunSettings
+    progress: Progress
+    remarks: Remarks
+    mask: Mask | None
+    shortened: dict[tuple[Any, ...], np.ndarray]
+    earlier: Earlier
+
+    def methods(self, problems: Sequence[Problem]) -> list[Method]:
+        default: Method = "map" if problems[0].target.equations.is_smooth else "ga"
+        methods = sorted(set(self.settings.method or [default]), key=_PRECEDENCE.index)
+        for problem in problems:
+            self.remarks.extend(problem.remarks)
+            for method in methods:
+                check_method(problem.target, method)
+        return methods
+
+    def solve(self, problem: Problem, method: Method) -> Solution:
+        name = problem.resolved.name
+
+        def progress(stage: str, done: float | None) -> None:
+            self.progress(f"{name}: {stage}", done)
+
+        progress(f"fitting by {method}", None)
+        known = self.known_points(problem)
+        return solve(problem.target, method, self.settings, self.settings.seed, progress, known)
+
+    def known_points(self, problem: Problem) -> list[np.ndarray]:
+        earlier = self.earlier.get(problem.resolved.name, ())
+        return [problem.target.space.point_near(values) for values in earlier]
+
+    def outcome(self, problem: Problem, method: Method, solution: Solution) -> Outcome:
+        states = state_columns(problem, solution.quantities)
+        own = problem.tabulate(solution.at_point.details.own, states)
+        self.remarks.extend(solution.remarks)
+        self.remarks.extend(own.remarks)
+        return label(problem, method, solution, states, own, self.settings.seed)
+
+
+class SelfRunning(Model):
+    """A model that is no likelihood for the engines to solve, and so makes its own run.
+
+    It gets tables, a report and a stored file, but no diagnostics or advice.
+    """
+
+    @abstractmethod
+    def rehearse(self, job: Job) -> object:
+        """Raise whatever `run` would refuse."""
+
+    @abstractmethod
+    def run(self, job: Job) -> tuple[list[Outcome], Self]:
+        """Each engine's outcome, and this model with every default filled in."""
+
+    def refuse_review(self, settings: RunSettings) -> None:
+        if settings.diagnostics or settings.advice:
+            raise InputError(
+                f"The {self.name} model has no [diagnostics] or [advice]. Remove them."
+            )

@@ -1,0 +1,110 @@
+"""From a fit, fresh or loaded, back to its models' equations and the engine's solution."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kafka_jax.errors import InputError
+from kafka_jax.inference.optima import Optima
+from kafka_jax.problem.model import AVERAGE, Ensemble, Mask, Model, Problem, SingleModel
+from kafka_jax.storage.assessment import Assessment, Run
+from kafka_jax.storage.model_files import Setup, parsed_model_file
+
+
+class Member(NamedTuple):
+    """One model of the main result, with its weight there."""
+
+    problem: Problem
+    run: Run
+    weight: float
+
+    @property
+    def point(self) -> np.ndarray:
+        return self.run.arrays["working"]["point"]
+
+    @property
+    def optima(self) -> tuple[np.ndarray, np.ndarray]:
+        """The points of the plausible optima, and their weights. Usually there is one."""
+        working = self.run.arrays["working"]
+        if "optimum_points" not in working:
+            return self.point[None], np.ones(1)
+        return working["optimum_points"], working["optimum_weights"]
+
+    def at_its_point(self) -> "Member":
+        """With no doubt of its parameters, so that every draw is the estimate."""
+        return self._replace(run=replace(self.run, arrays={"working": {"point": self.point}}))
+
+    def draws(self, count: int, seed: int) -> np.ndarray:
+        """From the posterior or its Laplace approximation. With neither, the point itself."""
+        working = self.run.arrays["working"]
+        if "draws" in working:
+            every = working["draws"].reshape(-1, len(self.point))
+            return np.asarray(every[np.linspace(0, len(every) - 1, count).astype(int)])
+        if "covariance" not in working:
+            return np.tile(self.point, (count, 1))
+        noise = np.random.default_rng(seed).normal(size=(-(-count // 2), len(self.point)))
+        mirrored = np.stack([noise, -noise], axis=1).reshape(-1, len(self.point))[:count]
+        return Optima.stored_in(working).draws(mirrored)
+
+
+def setup_of(assessment: Assessment) -> Setup:
+    if assessment.setup is not None:
+        return assessment.setup
+    place = "The saved fit's model file"
+    return parsed_model_file(assessment.model_file, place).for_stock(assessment.stock)
+
+
+def with_settings(assessment: Assessment, **settings: object) -> Assessment:
+    """With these tables of settings recorded in its model file."""
+    setup = setup_of(assessment)
+    setup = replace(setup, run=setup.run.model_copy(update=settings))
+    return replace(assessment, setup=setup, model_file=setup.to_toml())
+
+
+def model_for_other_data(assessment: Assessment) -> Model:
+    """The fit's model with the user's own choices, but no default that was scaled to its data."""
+    model, stock = setup_of(assessment).model, assessment.stock
+    if isinstance(model, Ensemble):
+        return model.resolved_from([one.prepare(stock).portable for one in model.members()])
+    assert isinstance(model, SingleModel)
+    sampled = assessment.runs[0].method == "nuts"
+    return (model.for_posterior() if sampled else model).prepare(stock).portable
+
+
+def optima_of(weighted: Sequence[Member]) -> dict[str, list[dict[str, float]]]:
+    """Each model's fitted parameters by name, as starts for a fit to other data."""
+    return {
+        one.run.model: list(map(one.problem.target.space.entries, one.optima[0]))
+        for one in weighted
+    }
+
+
+def shares_of(weighted: Sequence[Member], draws: int) -> list[tuple[Member, int]]:
+    """The draws, shared out by weight among the members that get any."""
+    ends = np.round(draws * np.cumsum([member.weight for member in weighted])).astype(int)
+    counts = np.diff(ends, prepend=0).tolist()
+    return [(member, count) for member, count in zip(weighted, counts, strict=True) if count]
+
+
+def members(assessment: Assessment, mask: Mask | None = None) -> list[Member]:
+    """The main run's model, or the candidates that were weighted."""
+    model, main = setup_of(assessment).model, assessment.runs[0]
+    if not isinstance(model, SingleModel | Ensemble):
+        raise InputError(f"This needs a model with a likelihood, and the fit is {model.name}.")
+    if main.failures or (main.model != AVERAGE and isinstance(model, Ensemble)):
+        raise InputError(
+            "The fit did not converge, so nothing can be built on it. Mend that first."
+        )
+    if isinstance(model, SingleModel):
+        model = model.for_posterior() if main.method == "nuts" else model
+        return [Member(model.prepare(assessment.stock, mask), main, 1.0)]
+    criteria = assessment.tables["criteria"]
+    weights = criteria[criteria["method"] == main.method].set_index("model")["weight"]
+    runs = {run.model: run for run in assessment.runs if run.method == main.method}
+    return [
+        Member(one.prepare(assessment.stock, mask), runs[one.name], float(weights[one.name]))
+        for one in model.members()
+        if one.name in weights.index
+    ]

@@ -1,0 +1,170 @@
+"""Run a model, or several candidates, under each engine, and gather what they give."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax._xla.runtime import in_threads
+from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.progress import Progress, silent
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.fitting import weighting
+from kafka_jax.fitting.averaging import average
+from kafka_jax.fitting.comparison import compare_methods
+from kafka_jax.fitting.job import Earlier, Job, SelfRunning
+from kafka_jax.fitting.labelling import Outcome
+from kafka_jax.inference.engines import Method
+from kafka_jax.problem.model import AVERAGE, Ensemble, Mask, Model, Problem, SingleModel
+from kafka_jax.storage.assessment import Assessment, Run
+from kafka_jax.storage.model_files import Setup
+
+
+@cache
+def library_versions() -> Mapping[str, str]:
+    names = ("kafka-jax", "jax", "numpyro", "optax", "numpy", "pandas", "arviz-stats")
+    return {"python": python_version(), **{name: version(name) for name in names}}
+
+
+def assess(
+    stock: Stock,
+    setup: Setup,
+    progress: Progress = silent,
+    mask: Mask | None = None,
+    shortened: dict[tuple[Any, ...], np.ndarray] | None = None,
+    earlier: Earlier | None = None,
+) -> Assessment:
+    """Fit the setup's model by each of its engines. `Job` explains the last two arguments."""
+    remarks = Remarks(list(stock.notes), list(stock.warnings))
+    shortened = {} if shortened is None else shortened
+    job = Job(stock, setup.run, progress, remarks, mask, shortened, earlier or {})
+    model = setup.model
+    resolved: Model
+    if isinstance(model, SelfRunning):
+        outcomes, resolved = model.run(job)
+    elif isinstance(model, Ensemble):
+        outcomes, resolved = _run_ensemble(job, model)
+    else:
+        assert isinstance(model, SingleModel)
+        outcomes, resolved = _run_single(job, model)
+
+    parts = defaultdict(list)
+    for outcome in outcomes:
+        for name, table in outcome.tables.items():
+            parts[name].append(table)
+    tables = {name: _stacked(frames) for name, frames in parts.items()}
+    runs = tuple(outcome.run for outcome in outcomes)
+    methods = list(dict.fromkeys(run.method for run in runs))
+    if len(methods) > 1:
+        tables["comparison"] = compare_methods(runs, tables["states"], tables["parameters"])
+    used = Setup(resolved, setup.run.model_copy(update={"method": methods}))
+    return Assessment(
+        stock,
+        model.family,
+        model.name,
+        used.to_toml(),
+        used.run.seed,
+        runs,
+        tables,
+        job.remarks,
+        library_versions(),
+        used,
+    )
+
+
+def rehearse(stock: Stock, setup: Setup) -> tuple[list[Problem], Remarks]:
+    """All that comes before the search. It raises whatever a fit would refuse."""
+    job, model = Job(stock, setup.run, silent, Remarks(), None, {}, {}), setup.model
+    if isinstance(model, SelfRunning):
+        model.rehearse(job)
+        model.refuse_review(setup.run)
+        return [], job.remarks
+    if isinstance(model, Ensemble):
+        return _candidates(job, model)[0], job.remarks
+    assert isinstance(model, SingleModel)
+    job.methods(problems := [model.prepare(stock)])
+    return problems, job.remarks
+
+
+def _stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1 and frames[0].index.identical(pd.RangeIndex(len(frames[0]))):
+        return frames[0]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _run_single(job: Job, model: SingleModel) -> tuple[list[Outcome], Model]:
+    problem = model.prepare(job.stock, job.mask)
+    outcomes = []
+    for method in job.methods([problem]):
+        solved = problem
+        if method == "nuts" and (sampled := model.for_posterior()) != model:
+            job.remarks.note("NUTS samples the filter's likelihood, and not the loss.")
+            solved = sampled.prepare(job.stock, job.mask)
+        outcomes.append(job.outcome(solved, method, job.solve(solved, method)))
+    return outcomes, problem.resolved
+
+
+def _candidates(job: Job, model: Ensemble) -> tuple[list[Problem], list[Method]]:
+    problems = [member.prepare(job.stock, job.mask) for member in model.members()]
+    methods = job.methods(problems)
+    if model.weighting in ("waic", "loo") and methods != ["nuts"]:
+        raise InputError(f"{model.weighting} weights need a posterior. Use only --method nuts.")
+    return problems, methods
+
+
+def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
+    problems, methods = _candidates(job, model)
+    job.progress("Fitting the shortened series", None)
+    shortened = weighting.fit_shortened(job, problems, model.end_years)
+    outcomes = []
+    for method in methods:
+        outcomes += _weighted(job, model, method, problems, shortened)
+    return outcomes, model.resolved_from([problem.resolved for problem in problems])
+
+
+def _weighted(
+    job: Job,
+    model: Ensemble,
+    method: Method,
+    problems: Sequence[Problem],
+    shortened: Mapping[str, weighting.Shortened],
+) -> list[Outcome]:
+    """The average, and then each candidate."""
+    if method == "nuts":  # Its chains already use every core.
+        solutions = [job.solve(problem, method) for problem in problems]
+    else:
+        solutions = in_threads(lambda problem: job.solve(problem, method), problems)
+    outcomes, rows, converged = [], {}, []
+    for problem, solution in zip(problems, solutions, strict=True):
+        name = problem.resolved.name
+        outcomes.append(job.outcome(problem, method, solution))
+        if solution.failures:
+            job.remarks.warn(
+                say(
+                    "{} by {} is left out of the average. {}",
+                    name,
+                    method,
+                    said(solution.failures[0]),
+                )
+            )
+        else:
+            rows[name] = weighting.criteria_row(problem, solution, job.remarks)
+            converged.append(outcomes[-1])
+    if not converged:
+        return [*outcomes, Outcome(Run(AVERAGE, method, ["No candidate converged."], {}, {}), {})]
+
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    found = weighting.weigh(table, shortened, model, job.remarks)
+    used = weighting.weights_to_use(found.weights, model, job.remarks)
+    tables = weighting.weight_tables(found)
+    tables["criteria"] = table.assign(weight=used).rename_axis("model").reset_index()
+    mixed = average(converged, used.to_numpy(), job.settings.seed)
+    mixed.tables.update({name: table.assign(method=method) for name, table in tables.items()})
+    return [mixed, *outcomes]

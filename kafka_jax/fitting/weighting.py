@@ -1,0 +1,194 @@
+"""How well each candidate fits and forecasts, and the weights that this earns it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax._xla.runtime import in_threads
+from kafka_jax.basics.messages import say
+from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.errors import InputError
+from kafka_jax.fitting.job import Job
+from kafka_jax.inference import criteria
+from kafka_jax.inference.evaluation import report_at
+from kafka_jax.inference.mode import find_mode
+from kafka_jax.inference.solution import Solution
+from kafka_jax.problem.model import Ensemble, Mask, Problem
+
+LEAD = 2
+POOLED_YEARS = 3
+FEWEST_INDEX_YEARS = 8
+
+
+class Shortened(NamedTuple):
+    """One candidate's fits to ever shorter series, by end year. NaN marks a failed fit.
+
+    `forecast` is the log stock `LEAD` years after the end year, given the catch in between.
+    """
+
+    aic: pd.Series
+    estimate: pd.Series
+    forecast: pd.Series
+
+
+class Weighting(NamedTuple):
+    """`weights` is bases by models, and `series` has a row for each basis and end year."""
+
+    weights: pd.DataFrame
+    series: pd.DataFrame
+    dirichlet: pd.DataFrame
+
+
+def _count(problem: Problem) -> int:
+    return len(set(problem.target.space.names) - problem.idle)
+
+
+def _end_years(problem: Problem, wanted: int) -> list[int]:
+    """The latest ones, with those before that the forecasts start from."""
+    seen, last = problem.years[problem.indices.values.any(axis=1)], problem.last_catch_year
+    earliest = seen[FEWEST_INDEX_YEARS - 1] if len(seen) >= FEWEST_INDEX_YEARS else last
+    return list(range(min(max(earliest, last - wanted - LEAD - POOLED_YEARS + 2), last), last + 1))
+
+
+def _fit_shortened(job: Job, problem: Problem, mask: Mask) -> np.ndarray:
+    """AIC, and the log stock in the end year and `LEAD` years on."""
+    model = problem.portable
+    try:
+        peel = model.prepare(job.stock, mask)
+    except InputError:
+        return np.full(3, np.nan)
+    mode = find_mode(peel.target, job.settings.map, job.settings.seed, job.known_points(peel))
+    if mode.failures:
+        return np.full(3, np.nan)
+    hindcast = model.prepare(job.stock, mask._replace(knows_catch=True)).target
+    points, _, weights = mode.optima or (mode.best.point[None], None, np.ones(1))
+    sizes = report_at(hindcast, points, details=False).estimates[peel.roles.size]
+    likelihood = report_at(peel.target, mode.best.point[None], details=False).log_likelihood.sum()
+    ends = mask.until - peel.years[0] + np.array([0, LEAD])
+    return np.array(
+        [criteria.aic(likelihood, _count(peel)), *weights @ np.log(sizes.value[:, ends])]
+    )
+
+
+def fit_shortened(job: Job, problems: Sequence[Problem], wanted: int) -> dict[str, Shortened]:
+    """By the mode, whatever the main engine: there are many such fits."""
+    years = _end_years(problems[0], wanted)
+    masks = [(job.mask or Mask())._replace(until=year) for year in years]
+
+    def one(problem: Problem) -> Shortened:
+        name = problem.resolved.name
+        for mask in masks:
+            if (name, mask) not in job.shortened:
+                job.shortened[name, mask] = _fit_shortened(job, problem, mask)
+        rows = np.array([job.shortened[name, mask] for mask in masks])
+        return Shortened(*(pd.Series(column, years) for column in rows.T))
+
+    names = [problem.resolved.name for problem in problems]
+    return dict(zip(names, in_threads(one, problems), strict=True))
+
+
+def criteria_row(problem: Problem, solution: Solution, remarks: Remarks) -> dict[str, float]:
+    likelihood, count = solution.at_point.log_likelihood, _count(problem)
+    observations = int(np.count_nonzero(problem.observations.values))
+    row = {
+        "parameters": count,
+        "log_likelihood": likelihood,
+        "aic": criteria.aic(likelihood, count),
+        "aicc": criteria.aicc(likelihood, count, observations),
+    }
+    if np.isnan(row["aicc"]):
+        remarks.warn("There are too few observations for AICc, which therefore gives no weights.")
+    if solution.log_likelihood is not None:
+        informed = np.flatnonzero(solution.log_likelihood.any(axis=(0, 1)))
+        for name, criterion in (("waic", criteria.waic), ("loo", criteria.loo)):
+            found = criterion(solution.log_likelihood[..., informed])
+            row |= {name: found.value, f"p_{name}": found.effective_parameters}
+            if found.doubtful.any():
+                years = spans(problem.years[informed][found.doubtful])
+                remarks.warn(
+                    say(
+                        "{} of {} is unreliable: the fit leans hard on {}.",
+                        name.upper(),
+                        problem.resolved.name,
+                        years,
+                    )
+                )
+    return row
+
+
+def weigh(
+    table: pd.DataFrame, shortened: Mapping[str, Shortened], model: Ensemble, remarks: Remarks
+) -> Weighting:
+    """`table` holds the criteria of the candidates that converged, by name."""
+    names = table.index.tolist()
+    aic, estimate, forecast = (
+        pd.DataFrame({name: shortened[name][part] for name in names}) for part in range(3)
+    )
+    for name in names:
+        if len(failed := aic.index[aic[name].isna()]):
+            remarks.warn(
+                say(
+                    "{} did not converge on the series that end in {}, so those give no weights.",
+                    name,
+                    spans(failed),
+                )
+            )
+    errors = estimate - forecast.shift(LEAD)
+    skill = errors * np.nan
+    for end in range(POOLED_YEARS, len(errors) + 1):
+        skill.iloc[end - 1] = criteria.forecast_criterion(
+            errors.to_numpy()[end - POOLED_YEARS : end]
+        )
+
+    bases = [name for name in ("aic", "aicc", "waic", "loo") if name in table.dropna(axis=1)]
+    weights = {basis: criteria.weights_from(table[basis].to_numpy()) for basis in bases}
+    series, concentrations = {}, {}
+    for basis, by_year in (("fit", aic), ("forecast", skill)):
+        if len(usable := by_year.tail(model.end_years).dropna()):
+            shares = criteria.weights_from(usable.to_numpy())
+            series[basis] = pd.DataFrame(shares, usable.index, names)
+            concentrations[basis] = criteria.fit_dirichlet(shares)
+            weights[basis] = concentrations[basis] / concentrations[basis].sum()
+    return Weighting(
+        pd.DataFrame(weights, names).T,
+        pd.concat(series) if series else pd.DataFrame(columns=names),
+        pd.DataFrame(concentrations, names).T,
+    )
+
+
+def weights_to_use(weights: pd.DataFrame, model: Ensemble, remarks: Remarks) -> pd.Series:
+    basis: str = model.weighting
+    if basis not in weights.index:
+        remarks.warn(say("The data give no {} weights, so the average uses AIC's.", basis))
+        basis = "aic"
+    chosen = weights.T[basis]
+    if chosen.max() >= model.dominance:
+        remarks.note(
+            say(
+                "{} has a {} weight of {:.2f}, so it is used alone.",
+                chosen.idxmax(),
+                basis,
+                chosen.max(),
+            )
+        )
+        return (chosen == chosen.max()) / (chosen == chosen.max()).sum()
+    remarks.note(say("The average uses the {} weights.", basis))
+    return chosen
+
+
+def weight_tables(found: Weighting) -> dict[str, pd.DataFrame]:
+    def long(table: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
+        rows = [
+            (name, *(key if isinstance(key, tuple) else (key,)), cell)
+            for key, cells in zip(table.index, table.to_numpy(), strict=True)
+            for name, cell in zip(table.columns, cells, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["model", *keys, value])
+
+    return {
+        "weights": long(found.weights, ["basis"], "weight"),
+        "weights_by_year": long(found.series, ["basis", "end_year"], "weight"),
+        "dirichlet": long(found.dirichlet, ["basis"], "concentration"),
+    }

@@ -1,0 +1,56 @@
+"""The arrays that age-structured models compute with. No JAX is imported, so `check` stays quick.
+
+The catch covers `catch_years` by `ages`. The table may run on for later `years`, and reach
+down to younger ages (`all_ages`) that spawn or are surveyed but are not fished.
+"""
+
+from typing import NamedTuple
+
+from jaxtyping import Bool, Float, Int
+
+from kafka_jax.basics.arrays import AnyArray
+
+Grid = Float[AnyArray, "years all_ages"]
+BySource = Float[AnyArray, "years sources"]
+
+# With no plus group, the oldest age is taken to be fished like this many ages below it.
+OLDEST_POOL = 3
+
+
+class Biology(NamedTuple):
+    mortality: Grid
+    weight: Grid
+    maturity: Grid
+    fishing_before_spawning: Grid
+    mortality_before_spawning: Grid
+
+
+class Sources(NamedTuple):
+    """Indices. Each is a sum of terms, and each term counts one age at one time of year.
+    Terms `by_selectivity` count it only as far as the fishery takes it."""
+
+    values: BySource
+    observed: Bool[AnyArray, "years sources"]
+    standard_error: BySource
+    term_age: Int[AnyArray, " terms"]
+    term_source: Float[AnyArray, "terms sources"]
+    term_weight: Float[AnyArray, "years terms"]
+    mortality_before: Float[AnyArray, "years terms"]
+    fishing_before: Float[AnyArray, "years terms"]
+    by_selectivity: Bool[AnyArray, " terms"] | None = None
+
+
+class AgeData(NamedTuple):
+    """`oldest_ratio` is the catch at the oldest age over that of the ages just below it.
+    `reported_share` is the part of each year's numbers and weight that was not filled in. Years
+    before `begun` are padding."""
+
+    ages: Float[AnyArray, " ages"]
+    catch: Float[AnyArray, "catch_years ages"]
+    catch_weight: Float[AnyArray, "catch_years ages"]
+    reported_share: Float[AnyArray, "catch_years 2"]
+    oldest_ratio: Float[AnyArray, " catch_years"]
+    reference_ages: Bool[AnyArray, " ages"]
+    begun: Bool[AnyArray, " years"]
+    biology: Biology
+    sources: Sources

@@ -1,0 +1,33 @@
+"""Particle smoothing of cohorts, with empirical error densities (Shevchenko 2023)."""
+
+from typing import TYPE_CHECKING
+
+from kafka_jax.problem.family import Family, Models
+from kafka_jax.problem.quantities import Quantity
+
+if TYPE_CHECKING:
+    from kafka_jax.data import Stock
+    from kafka_jax.report.plate import Gallery
+
+
+class ParticleFamily(Family):
+    name = "particle"
+    model_names = (("particle",),)
+    needs = "abundance_at_age and catch_at_age"
+    quantities = (Quantity("abundance", "Stock in numbers", "numbers", ("size",), headline=True),)
+
+    def suits(self, stock: "Stock") -> bool:
+        return stock.catch_at_age is not None and stock.abundance_at_age is not None
+
+    def models(self) -> Models:
+        from kafka_jax.models.particle.settings import Particle
+
+        return {"particle": (Particle, {})}
+
+    def gallery(self) -> "Gallery":
+        from kafka_jax.models.particle.figures import GALLERY
+
+        return GALLERY
+
+
+FAMILY = ParticleFamily()

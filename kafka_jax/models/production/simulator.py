@@ -1,0 +1,122 @@
+"""Stocks simulated from a production model's own equations."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from kafka_jax.basics.settings import refuse_unknown
+from kafka_jax.data import Stock
+from kafka_jax.models.production.curves import CURVES, Growth
+from kafka_jax.models.production.dynamics import ProductionDynamics, Sampling, State
+from kafka_jax.models.production.equations import ProductionEquations
+from kafka_jax.models.production.equilibrium import reference_points
+from kafka_jax.models.production.settings import CurveSetting
+from kafka_jax.models.production.single import Production
+from kafka_jax.problem.dynamics import SamplingNoise
+from kafka_jax.problem.simulator import (
+    Replicates,
+    Simulator,
+    catch_distortion,
+    distorted_indices,
+    usual_fraction,
+)
+
+
+class ProductionOperatingModel(Simulator):
+    """The settings of a stock that a production model simulates, for `simulate` and for grids.
+
+    The harvest rate rises from nothing to `peak_f` times Fmsy at 60% of the series, and then
+    goes to `last_f` times Fmsy. `parameters` sets a curve's own, such as p or M.
+
+    A `peak_catch` makes the catch itself follow that path, whatever the stock.
+
+    >>> ProductionOperatingModel(curve="fox", initial_depletion=0.4).years
+    30
+    """
+
+    curve: CurveSetting = CURVES["schaefer"]
+    K: PositiveFloat = 1000.0
+    r: PositiveFloat = 0.4
+    parameters: dict[str, float] = Field(default_factory=dict)
+    initial_depletion: PositiveFloat = 1.0
+    process_sd: NonNegativeFloat = 0.07
+    peak_f: PositiveFloat = 1.8
+    last_f: NonNegativeFloat = 0.8
+    exploitation_sd: NonNegativeFloat = 0.15
+    q: PositiveFloat = 0.01
+    index_sd: NonNegativeFloat = 0.15
+    peak_catch: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        refuse_unknown(self.parameters, [p.name for p in self.curve.parameters() if p.name != "r"])
+        return self
+
+    def numbers(self) -> dict[str, Any]:
+        own = {one.name: one.start for one in self.curve.parameters()}
+        return own | self.parameters | self.model_dump(exclude={"curve", "parameters", "years"})
+
+    def recipe(self) -> "_Recipe":
+        return _Recipe(self.curve, self.years)
+
+    def as_stock(self, catch: np.ndarray, indices: np.ndarray) -> Stock:
+        years = pd.RangeIndex(1, len(catch) + 1, name="year")
+        index = pd.DataFrame(indices, years, ["index"])
+        return Stock(catch=pd.Series(catch, years), indices=index, name="simulated")
+
+    def informed_model(self, stock: Stock) -> Production:
+        return Production(curve=self.curve)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    curve: Growth
+    years: int
+
+    def __call__(self, settings: dict[str, Any], key: Array) -> Replicates:
+        dynamics = ProductionDynamics(ProductionEquations(self.curve, False, False))
+        points = reference_points(self.curve, settings)
+        sampling = Sampling(settings["q"], jnp.zeros(1), settings["index_sd"])
+        noise_key, gap_key = jax.random.split(key)
+        process, effort, error, misreporting = jax.random.normal(noise_key, (4, self.years))
+        history = jnp.interp(
+            jnp.linspace(0, 1, self.years),
+            jnp.array([0.0, 0.6, 1.0]),
+            jnp.array([0.1, settings["peak_f"], settings["last_f"]]),
+        )
+        history *= jnp.exp(settings["exploitation_sd"] * effort)
+
+        def year(state: State, row: tuple[Array, ...]) -> tuple[State, Any]:
+            pressure, of_process, of_index = row
+            planned = settings["peak_catch"] * pressure / settings["peak_f"]
+            rate = jnp.minimum(points.fmsy * pressure, 0.9)
+            fishing = jnp.where(planned > 0, planned / dynamics.stock(settings, state), rate)
+            noise = SamplingNoise(None, of_index, None)
+            following, record = dynamics.step(settings, state, fishing, of_process[None])
+            return following, (
+                record.stock,
+                *dynamics.observe(settings, sampling, state, fishing, noise),
+            )
+
+        first = jnp.full(self.curve.memory, jnp.log(settings["initial_depletion"]))
+        state = State(first.at[0].add(settings["process_sd"] * process[0]), jnp.zeros(()))
+        biomass, catch, index = jax.lax.scan(year, state, (history, jnp.roll(process, -1), error))[
+            1
+        ]
+        truth = {
+            "biomass": biomass,
+            "b_over_bmsy": biomass / points.bmsy,
+            "f_over_fmsy": catch / biomass / points.fmsy,
+            "catch": catch,
+            "msy": points.msy,
+            "reported_fraction": usual_fraction(settings, self.years),
+            **{name: settings[name] for name in ("K", "r", "process_sd")},
+        }
+        reported = catch * catch_distortion(settings, misreporting)
+        return Replicates(reported, distorted_indices(settings, gap_key, index), truth)

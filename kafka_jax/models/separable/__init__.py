@@ -1,1 +1,0 @@
-"""Particle estimation of cohorts with empirical error densities (Shevchenko 2023)."""

@@ -1,0 +1,111 @@
+"""A stock from one year to the next, and the data that a year gives.
+
+A family writes one `step` and one `observe`. Forecasts and simulations both call them.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from jaxtyping import Array
+
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.space import Params
+from kafka_jax.problem.target import Report
+
+
+class Outlook(NamedTuple):
+    """One draw of a fitted stock, at the start of the year after the last catch.
+
+    `world` holds what stays the same from year to year, and `state` the stock. `points` are
+    reference points: "recent" fishing, and whichever of "fmsy", "bmsy", "msy", "f40" and "f01" the
+    model gives. `reported` is the reported fraction of the catch.
+    """
+
+    world: Any
+    state: Any
+    points: dict[str, AnyArray]
+    reported: AnyArray
+
+
+class Record(NamedTuple):
+    """What a year was like. Only an age-structured stock has the tables at its fished ages."""
+
+    stock: AnyArray
+    numbers: AnyArray = None
+    catch_at_age: AnyArray = None
+
+
+class Observed(NamedTuple):
+    """A year's whole catch and its indices, in the shape of a row of the model's data."""
+
+    catch: AnyArray
+    indices: AnyArray
+
+
+class SamplingNoise(NamedTuple):
+    """Standard normal deviates: one for each value of a year's catch, and two for each index."""
+
+    catch: AnyArray
+    indices: AnyArray
+    shared: AnyArray
+
+
+class Dynamics(ABC):
+    """Traceable functions of one draw of a stock. Subclasses are frozen dataclasses.
+
+    `outlook` takes `outlook_deviates` standard normal numbers, and `step` takes `step_deviates`.
+    """
+
+    step_deviates: ClassVar[int] = 2
+
+    @property
+    def outlook_deviates(self) -> int:
+        return 1
+
+    @property
+    @abstractmethod
+    def point_names(self) -> tuple[str, ...]:
+        """The reference points that `outlook` gives."""
+
+    @abstractmethod
+    def outlook(self, params: Params, data: Any, report: Report, noise: Array) -> Outlook:
+        """Where a forecast starts, with the stock drawn from what the filter leaves in doubt."""
+
+    @abstractmethod
+    def step(self, world: Any, state: Any, fishing: Array, noise: Array) -> tuple[Any, Record]:
+        """Next year's state, and this year's record."""
+
+    @abstractmethod
+    def sampling(self, params: Params, data: Any, report: Report) -> Any:
+        """What `observe` needs to know of the surveys, and of the errors in the data."""
+
+    @abstractmethod
+    def observe(
+        self, world: Any, sampling: Any, state: Any, fishing: Array, noise: SamplingNoise
+    ) -> Observed:
+        """The data of a year that starts in this state."""
+
+    @abstractmethod
+    def stock(self, world: Any, state: Any) -> Array:
+        """What a rule looks at, before the year's fishing is decided."""
+
+    def fishable(self, world: Any, state: Any) -> Array:
+        """The part of the stock that can be caught, in the catch's unit."""
+        return self.stock(world, state)
+
+    @abstractmethod
+    def catch(self, world: Any, state: Any, fishing: Array) -> Array:
+        """The year's catch. It must rise with the fishing, and no faster than in proportion."""
+
+    @property
+    @abstractmethod
+    def most_fishing(self) -> float:
+        """More than any fleet could do."""
+
+    def after_interim(self, params: Params, data: Any, catches: AnyArray) -> tuple[Any, int]:
+        """The data with the first of these catches in them, and how many years they cover.
+
+        An index from after a catch already shows its effect, so a model that can use both puts
+        its outlook off by those years.
+        """
+        return data, 0

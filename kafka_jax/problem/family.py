@@ -1,0 +1,84 @@
+"""What a model family tells the rest of the package about itself.
+
+A family's declaration is read by `--help` and `check`, so it imports nothing heavy. Its methods
+import the family's other modules when they are called.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from kafka_jax.errors import InputError
+from kafka_jax.problem.quantities import Quantity
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from kafka_jax.basics.remarks import Remarks
+    from kafka_jax.data import Stock
+    from kafka_jax.diagnostics.checks import OwnChecks
+    from kafka_jax.problem.model import Model
+    from kafka_jax.problem.simulator import Simulator
+    from kafka_jax.report.plate import Gallery
+    from kafka_jax.storage.assessment import Assessment
+
+# Each name's class, and the settings that the name implies.
+Models = Mapping[str, tuple[type["Model"], Mapping[str, Any]]]
+
+
+class Family(ABC):
+    """Models that share their kind of data, their quantities, their checks and their figures.
+
+    `model_names` groups the models that accept the same data; the first is the family's default.
+    `needs` says those data in words. Where two `quantities` claim a role, the first is preferred.
+    `own_parts` names the diagnostics that only this family has.
+    """
+
+    name: ClassVar[str]
+    model_names: ClassVar[tuple[tuple[str, ...], ...]]
+    needs: ClassVar[str]
+    quantities: ClassVar[tuple[Quantity, ...]]
+    own_parts: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def suits(self, stock: "Stock") -> bool:
+        """Whether the stock has the tables that this family needs."""
+
+    @abstractmethod
+    def models(self) -> Models:
+        """Every model, by its name on the command line."""
+
+    def vet(self, model: str, stock: "Stock") -> "Remarks | None":
+        """Raise what a default fit would refuse, and return what it would say, without JAX.
+
+        None means that only the fit's own preparation can tell.
+        """
+        return None
+
+    def read_foreign(self, path: Path) -> dict[str, Any] | None:
+        """Another program's configuration as the keys of a model file, if this is one."""
+        return None
+
+    def simulator(self) -> "type[Simulator] | None":
+        """The operating model that grids and `simulate` know by this family's name."""
+        return None
+
+    def checks(self) -> "OwnChecks | None":
+        """The diagnostics that this family adds to those of every model."""
+        return None
+
+    def gallery(self) -> "Gallery | None":
+        """The figures that this family adds to the report."""
+        return None
+
+    def check_likelihood(self, fit: "Assessment", particles: int) -> "pd.DataFrame":
+        """The fit's approximate likelihood beside a particle filter's."""
+        raise InputError("Only production models have this check, of their sigma-point filter.")
+
+    def quantity(self, name: str) -> Quantity:
+        return next(one for one in self.quantities if one.name == name)
+
+    @property
+    def all_names(self) -> Sequence[str]:
+        return [name for group in self.model_names for name in group]

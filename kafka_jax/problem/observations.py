@@ -1,0 +1,53 @@
+"""The values that a model is fitted to, and what it predicts for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from kafka_jax.basics.arrays import AnyArray
+
+BySource = Float[AnyArray, "years sources"]
+
+
+class Predictions(NamedTuple):
+    """`fitted` is given all the data, and `predicted` given the years before. `sd` is of the
+    latter's error. `weight` is each source's share in what the year's observations tell."""
+
+    fitted: BySource
+    predicted: BySource
+    sd: BySource
+    weight: BySource
+
+
+class Observations(NamedTuple):
+    """Each source's label, the series that it is part of, and its values. A missing one is zero.
+
+    Errors are of the log, unless they are `additive`. The last `catch_sources` are the catch, in a
+    model that predicts it, and the others are indices.
+    """
+
+    labels: list[str]
+    names: list[str]
+    values: BySource
+    additive: bool = False
+    catch_sources: int = 0
+
+    @property
+    def indices(self) -> "Observations":
+        """Without the catch."""
+        end = len(self.labels) - self.catch_sources
+        return Observations(
+            self.labels[:end], self.names[:end], self.values[:, :end], self.additive
+        )
+
+    def residuals(self, predictions: Predictions) -> np.ndarray:
+        """Standardised one-step-ahead residuals, and NaN where nothing was observed."""
+        values, predicted = np.where(self.values > 0, self.values, np.nan), predictions.predicted
+        misses = values - predicted if self.additive else np.log(values / predicted)
+        return np.asarray(misses / predictions.sd)
+
+    def replicas(self, predictions: Predictions, noise: np.ndarray) -> np.ndarray:
+        """Values that might have been observed instead, from standard normal noise."""
+        predicted, errors = predictions.predicted, predictions.sd * noise
+        return np.asarray(predicted + errors if self.additive else predicted * np.exp(errors))

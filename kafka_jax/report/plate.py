@@ -1,0 +1,52 @@
+"""A figure with its title and caption, and a family's own set of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from kafka_jax.storage.assessment import Assessment
+
+Chapter = Literal["stock", "advice", "estimates", "fit", "diagnostics", "data"]
+
+
+class Plate(NamedTuple):
+    """One figure of the report. It is shown if the fit has the table that it `needs`, or if that
+    function says so. Within a chapter, the figures of every model come before a family's own."""
+
+    name: str
+    chapter: Chapter
+    needs: str | Callable[[Assessment], bool]
+    draw: Callable[[Assessment], Figure]
+    title: str
+    caption: str
+
+
+class Fold(NamedTuple):
+    """One of a numbered series of tables, which the page folds away unless it is `open`."""
+
+    number: int
+    table: pd.DataFrame
+    open: bool
+    has_figure: bool
+
+
+class Section(NamedTuple):
+    """A part of the page that holds a table, or folds that each show the numbered `figure`."""
+
+    title: str
+    note: str
+    table: pd.DataFrame | None = None
+    figure: str = ""
+    fold_title: str = ""
+    folds: Sequence[Fold] = ()
+
+
+class Gallery(NamedTuple):
+    """What a family adds to the report. `numbered` figures are drawn for one item of a series."""
+
+    plates: Sequence[Plate]
+    numbered: Mapping[str, Callable[[Assessment, int], Figure]] = MappingProxyType({})
+    sections: Callable[[Assessment], Sequence[Section]] = lambda assessment: ()

@@ -1,1 +1,0 @@
-"""A stock and its settings, run through the engines: labelled tables, and their stored form."""

@@ -1,0 +1,127 @@
+"""Model files: every setting of a run, read from TOML and written back."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import Field, field_validator
+
+from kafka_jax.basics.settings import refuse_unknown, suggestion, validated
+from kafka_jax.data import ReadOptions, Stock
+from kafka_jax.errors import InputError
+from kafka_jax.inference.engines import EngineSettings, Method
+from kafka_jax.problem.model import Model
+from kafka_jax.problem.registry import default_model, families, family_of, model_named, model_names
+from kafka_jax.storage.review_settings import AdviceSettings, DiagnosticsSettings
+from kafka_jax.storage.toml_files import FORMAT_VERSION, parse_toml, read_text
+
+_HEADER = """\
+# Every setting of a run, as resolved. Give this file as --model to repeat the run.
+# Its default priors were scaled to these data: for another stock, start from a new file.
+
+"""
+
+
+class RunSettings(EngineSettings):
+    """The part of a model file that does not depend on the model."""
+
+    method: list[Method] | None = Field(default=None, min_length=1)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    data: ReadOptions = ReadOptions()
+    diagnostics: DiagnosticsSettings | None = None
+    advice: AdviceSettings | None = None
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    run: RunSettings
+
+    def to_toml(self) -> str:
+        return _HEADER + model_toml(self.model, self.run)
+
+
+def model_toml(model: Model, run: RunSettings | None = None) -> str:
+    """With one line for each parameter, where the library would write a table."""
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "model": model.name,
+        **(run.model_dump(mode="json", exclude_none=True) if run else {}),
+        **model.written_settings(),
+    }
+    text = tomli_w.dumps({k: v for k, v in settings.items() if k != "parameters" and v != {}})
+    text = re.sub(r"\[\n((?:    [^\[\]\n]+,\n)+)\]", _on_one_line, text)
+    text += "\n[parameters]\n"
+    for name, prior in settings["parameters"].items():
+        key = tomli_w.dumps({name: 0}).removesuffix("0\n")
+        if isinstance(prior, dict):
+            # Only a family's name and numbers, which Python and TOML write alike.
+            pairs = ", ".join(f"{part} = {value!r}" for part, value in prior.items())
+            prior = "{ " + pairs.replace("'", '"') + " }"
+        text += f"{key}{prior}\n"
+    return text
+
+
+def _on_one_line(members: re.Match[str]) -> str:
+    return "[" + " ".join(line.strip() for line in members[1].splitlines()).rstrip(",") + "]"
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model file before it meets the data. With no model named, the data choose one."""
+
+    place: str
+    name: str | None
+    model_settings: Mapping[str, Any]
+    run: RunSettings
+
+    def for_stock(self, stock: Stock) -> Setup:
+        name = self.name or default_model(stock)
+        kind, implied = model_named(name)
+        known = [*kind.model_fields, *RunSettings.model_fields, "model", "format_version"]
+        try:
+            refuse_unknown(dict(self.model_settings), [key for key in known if key not in implied])
+        except ValueError as error:
+            raise InputError(f"{self.place}, model {name}: {error}") from None
+        return Setup(validated(kind, {**self.model_settings, **implied}, self.place), self.run)
+
+
+def model_file(given: dict[str, Any], place: str) -> ModelFile:
+    name = given.pop("model", None)
+    if name is not None and (not isinstance(name, str) or not family_of(name)):
+        raise InputError(f"{place}: unknown model {name!r}. {suggestion(name, model_names())}")
+    run = {key: given.pop(key) for key in RunSettings.model_fields if key in given}
+    return ModelFile(place, name, given, validated(RunSettings, run, place))
+
+
+def parsed_model_file(text: str, place: str) -> ModelFile:
+    """A file that a fit wrote names every setting of its day. It repeats that fit only if the
+    settings that came later are undone."""
+    file = model_file(parse_toml(text, place), place)
+    if file.name is None or not text.startswith(_HEADER.partition("\n")[0]):
+        return file
+    undone = model_named(file.name)[0].as_first_released
+    return replace(file, model_settings={**undone, **file.model_settings})
+
+
+def find_model(name_or_path: str | Path | None) -> ModelFile:
+    """A model's name, a model file's path, or nothing."""
+    if name_or_path is None or (isinstance(name_or_path, str) and family_of(name_or_path)):
+        return ModelFile("model", name_or_path and str(name_or_path), {}, RunSettings())
+    path = Path(name_or_path)
+    if not path.is_file():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"There is no model file {path}. Check the path.")
+        raise InputError(f"Unknown model '{path}'. {suggestion(str(path), model_names())}")
+    for family in families().values():
+        if (keys := family.read_foreign(path)) is not None:
+            return model_file(keys, str(path))
+    return parsed_model_file(read_text(path), str(path))

@@ -1,0 +1,151 @@
+"""fit.nc: the main run as ArviZ lays it out, and the whole assessment in one group beside it.
+
+That group holds numbered arrays and a JSON description of them, so any name or label can be
+stored, and reading it runs no code.
+"""
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kafka_jax.basics.messages import from_json, text_column, to_json
+from kafka_jax.basics.remarks import Remarks
+from kafka_jax.data import Stock
+from kafka_jax.errors import InputError
+from kafka_jax.problem.registry import families
+from kafka_jax.storage.assessment import Assessment, Run
+from kafka_jax.storage.first_format import upgraded
+from kafka_jax.storage.posterior import posterior_tree
+
+FORMAT_VERSION = 2
+
+_GROUP = "kafka_jax"
+
+
+class _Packer:
+    """Numbers go into one flat array of each type, and the description says where."""
+
+    def __init__(self) -> None:
+        self.parts: dict[str, list[np.ndarray]] = {"float64": [], "int64": []}
+        self.sizes = dict.fromkeys(self.parts, 0)
+
+    def array(self, values: np.ndarray) -> dict[str, Any]:
+        if values.dtype.kind not in "fiub":
+            return {"text": [None if pd.isna(cell) else cell for cell in values.tolist()]}
+        store = "float64" if values.dtype.kind == "f" else "int64"
+        at = self.sizes[store]
+        self.parts[store].append(values.ravel().astype(store))
+        self.sizes[store] += values.size
+        return {"store": store, "at": at, "shape": values.shape, "type": values.dtype.name}
+
+    def table(self, table: pd.DataFrame) -> list[Any]:
+        names = table.columns.tolist()
+        return [[name, self.array(table[name].to_numpy())] for name in names]
+
+
+def to_netcdf(assessment: Assessment) -> bytes:
+    packer = _Packer()
+    stock = assessment.stock
+    description = {
+        "stock": stock.metadata(),
+        "data": {
+            name: {"years": table.index.tolist(), "columns": packer.table(table)}
+            for name, table in stock.to_tables().items()
+        },
+        "family": assessment.family.name,
+        "model": assessment.model,
+        "model_file": assessment.model_file,
+        "seed": assessment.seed,
+        "runs": [
+            vars(run)
+            | {
+                "arrays": {
+                    group: {name: packer.array(values) for name, values in arrays.items()}
+                    for group, arrays in run.arrays.items()
+                }
+            }
+            for run in assessment.runs
+        ],
+        "tables": {name: packer.table(table) for name, table in assessment.tables.items()},
+        "remarks": asdict(assessment.remarks),
+        "versions": dict(assessment.versions),
+    }
+    stored = {name: np.concatenate(parts) for name, parts in packer.parts.items()}
+    stored["description"] = np.frombuffer(json.dumps(to_json(description)).encode(), dtype=np.uint8)
+    tree = posterior_tree(assessment, assessment.runs[0])
+    tree[_GROUP] = xr.Dataset(
+        {name: (f"{name}_position", values) for name, values in stored.items()},
+        attrs={"format_version": FORMAT_VERSION},
+    )
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
+
+
+def from_netcdf(path: Path) -> Assessment:
+    try:
+        # From memory, since HDF5 mishandles some non-ASCII paths on Windows.
+        with xr.open_dataset(
+            io.BytesIO(path.read_bytes()), engine="h5netcdf", group=_GROUP
+        ) as file:
+            version = int(file.attrs["format_version"])
+            stored = {str(name): values.to_numpy() for name, values in file.items()}
+        if version <= FORMAT_VERSION:
+            description = json.loads(stored["description"].tobytes(), object_hook=from_json)
+            return _unpack(upgraded(description) if version == 1 else description, stored, path)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"There is no {path}. Give the folder that a fit was saved in.") from None
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a saved fit ({error}). Run the fit again, with the "
+            "model.toml beside it as --model."
+        ) from None
+    raise InputError(
+        f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+        "Upgrade kafka-jax."
+    )
+
+
+def _unpack(description: dict[str, Any], stored: dict[str, np.ndarray], path: Path) -> Assessment:
+    if description["family"] not in families():
+        raise InputError(
+            f"{path} holds a fit of the family {description['family']}, which this program does "
+            "not have. Open it with the program that wrote it."
+        )
+
+    def array(entry: dict[str, Any]) -> Any:
+        if "text" in entry:
+            return text_column(entry["text"])
+        flat = stored[entry["store"]][entry["at"] : entry["at"] + int(np.prod(entry["shape"]))]
+        return flat.reshape(entry["shape"]).astype(entry["type"])
+
+    def table(columns: list[Any], years: list[int] | None = None) -> pd.DataFrame:
+        return pd.DataFrame({name: array(entry) for name, entry in columns}, index=years)
+
+    def run(entry: dict[str, Any]) -> Run:
+        arrays = {
+            group: {name: array(values) for name, values in members.items()}
+            for group, members in entry["arrays"].items()
+        }
+        return Run(entry["model"], entry["method"], entry["failures"], entry["statistics"], arrays)
+
+    data = {name: table(**entry) for name, entry in description["data"].items()}
+    return Assessment(
+        Stock.from_tables(data, description["stock"]),
+        families()[description["family"]],
+        description["model"],
+        description["model_file"],
+        description["seed"],
+        tuple(map(run, description["runs"])),
+        {name: table(columns) for name, columns in description["tables"].items()},
+        Remarks(**description["remarks"]),
+        description["versions"],
+    )

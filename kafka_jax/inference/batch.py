@@ -14,13 +14,16 @@ from jaxtyping import Array, Float
 
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.inference.evaluation import around
-from kafka_jax.inference.laplace import ALLOWED_GAIN, curvature_from, faults, interval_from
+from kafka_jax.inference.laplace import curvature_from, faults, interval_from
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.mixture import mix_intervals
 from kafka_jax.inference.optima import LEAST_WEIGHT, are_apart, evidence_weights
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Estimate, Target
+
+# Ten times what a single fit allows, which ends with Newton steps.
+ALLOWED_GAIN = 1e-3
 
 _TOLERANCE = 2e-3
 
@@ -74,7 +77,7 @@ def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> J
         name: jax.tree.map(jnp.ravel, interval_from(one, space.spread, found.covariance))
         for name, one in near.items()
     }
-    converged = faults(space, found, 10 * ALLOWED_GAIN).none
+    converged = faults(space, found, ALLOWED_GAIN).none
     return Judged(converged, point, value, found.covariance, intervals)
 
 

@@ -54,9 +54,11 @@ class Dynamics(ABC):
     """Traceable functions of one draw of a stock. Subclasses are frozen dataclasses.
 
     `outlook` takes `outlook_deviates` standard normal numbers, and `step` takes `step_deviates`.
+    `logarithms` names the fields of the world and the state that are already on a log scale.
     """
 
     step_deviates: ClassVar[int] = 2
+    logarithms: ClassVar[tuple[str, ...]] = ()
 
     @property
     def outlook_deviates(self) -> int:

@@ -77,6 +77,8 @@ class AgeDynamics(Dynamics):
     two flags say which weights the data have.
     """
 
+    logarithms = ("youngest",)
+
     plus_group: bool
     young_ages: int
     spawners: bool

@@ -47,8 +47,12 @@ def mended(stock: Stock, plus_group: bool, with_care: bool, remarks: Remarks) ->
     if (shorter := pooled.any(axis=1)).any():
         youngest = table.columns[pooled.argmax(axis=1)[shorter]]
         remarks.warn(
-            f"The plus group begins at age {spans(youngest)} in {spans(years[shorter])}. "
-            "Its catch is shared out among the older ages, by each cohort's catch in other years."
+            say(
+                "The plus group begins at age {} in {}. Its catch is shared out among the older "
+                "ages, by each cohort's catch in other years.",
+                spans(youngest),
+                spans(years[shorter]),
+            )
         )
     if unaged.any():
         catch[unaged] *= _to_known_totals(stock, catch, unaged)[:, None]

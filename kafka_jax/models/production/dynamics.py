@@ -38,6 +38,8 @@ class Sampling(NamedTuple):
 class ProductionDynamics(Dynamics):
     """Its world is the parameters, and its fishing is the share of the biomass that is caught."""
 
+    logarithms = ("remembered",)
+
     equations: ProductionEquations
 
     @property

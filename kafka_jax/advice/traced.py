@@ -1,0 +1,135 @@
+"""From data to a catch limit in one traceable function, for batches of similar stocks.
+
+It runs the same search, verdict, projection and rule as a single fit, with one short cut. A single
+fit runs its filter for each draw of the parameters. Here the logs of a forecast's starting values
+are taken as linear in the parameters, which costs no more than the Hessian does.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax.advice.catch_limit import catch_limit
+from kafka_jax.advice.limit import points_from_history
+from kafka_jax.advice.policy import Policy
+from kafka_jax.advice.projection import project
+from kafka_jax.advice.prospects import Prospects
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.inference.batch import ALLOWED_GAIN, Search, search_from
+from kafka_jax.inference.evaluation import around, first_of, slopes
+from kafka_jax.inference.laplace import curvature_from, faults
+from kafka_jax.problem.dynamics import Dynamics, Outlook
+from kafka_jax.problem.model import Problem
+from kafka_jax.problem.quantities import Roles
+from kafka_jax.problem.target import Target
+
+
+class Deviates(NamedTuple):
+    """Standard normal noise, by draw: for the parameters, the outlook, and each year's step."""
+
+    parameters: AnyArray
+    outlook: AnyArray
+    steps: AnyArray
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Adviser:
+    """What advice needs to know of a problem, besides its target. `shown` marks the years in which
+    the stock and its recruits are reported."""
+
+    dynamics: Dynamics = field(metadata={"static": True})
+    roles: Roles = field(metadata={"static": True})
+    recruitment_age: int | None = field(metadata={"static": True})
+    policy: Policy
+    shown: AnyArray
+    deviates: Deviates
+
+
+def adviser_for(problem: Problem, policy: Policy, draws: int, interim_years: int = 0) -> Adviser:
+    dynamics, generator = problem.dynamics, np.random.default_rng(0)
+
+    def mirrored(*shape: int) -> np.ndarray:
+        half = generator.normal(size=(draws // 2, *shape))
+        return np.concatenate([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
+
+    deviates = Deviates(
+        mirrored(len(problem.target.space.start)),
+        mirrored(dynamics.outlook_deviates),
+        mirrored(interim_years + 2, dynamics.step_deviates),
+    )
+    shown = np.isin(problem.years, problem.reported_years[problem.roles.stock])
+    age = None if problem.ages is None else int(problem.ages.fished[0])
+    return Adviser(dynamics, problem.roles, age, policy, shown, deviates)
+
+
+class Advised(NamedTuple):
+    """A fit's verdict, its optimum with the root of its covariance, and what it makes of the stock:
+    its median in the limit's year, and the catch limit."""
+
+    converged: AnyArray
+    point: AnyArray
+    root: AnyArray
+    stock: AnyArray
+    limit: AnyArray
+
+
+def advised(
+    target: Target, search: Search, adviser: Adviser, interim: AnyArray, previous_limit: AnyArray
+) -> Advised:
+    """Fit the target, and set the catch limit for the year after the `interim` catches."""
+    space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
+    point, value, _ = search_from(target, search)
+    wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
+    histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []
+
+    def at(row: tuple[Array, Array]) -> tuple[Array, tuple[Outlook, list[Array]]]:
+        working, noise = row
+        report = target.report(working)
+        outlook = dynamics.outlook(space.unpack(working), target.data, report, noise)
+        points = {name: one for name, one in outlook.points.items() if name in wanted}
+        series = [report.estimates[name].value for name in histories]
+        return jax.grad(target.objective)(working), (outlook._replace(points=points), series)
+
+    # After a step in each parameter comes one of a whole sd in each of the outlook's deviates.
+    near, size = around(point, space.spread, both_sides=False), dynamics.outlook_deviates
+    noise = np.eye(len(near) + size, size, k=-len(near))
+    gradients, found = jax.lax.map(at, (jnp.vstack([near, jnp.tile(point, (size, 1))]), noise))
+    optimum = curvature_from(point, value, gradients[: len(near)], space.spread)
+    outlook, series = _drawn(found, space.spread, optimum.root, adviser)
+    if adviser.recruitment_age is not None and histories:
+        stock, recruits = (jnp.where(adviser.shown, one, jnp.nan) for one in first_of(found[1]))
+        past = points_from_history(series[0], stock, recruits, adviser.recruitment_age)
+        outlook.points["limit"] = past["limit"]
+
+    steps = adviser.deviates.steps
+    run = partial(project, dynamics, outlook.world, outlook.state, noise=steps)
+    prospects = Prospects(
+        run, steps.shape[1], policy, outlook.points, list(interim), previous_limit
+    )
+    stock, limit = prospects.status(jnp.ones(1)), catch_limit(prospects).amount
+    converged = faults(space, optimum, ALLOWED_GAIN).none & jnp.isfinite(limit)
+    return Advised(converged, point, optimum.root, stock, limit)
+
+
+def _drawn(near: Any, spread: Array, root: Array, adviser: Adviser) -> Any:
+    """Draws of each array, from its values at the optimum and at the steps away from it."""
+    deviates, count = adviser.deviates, len(spread) + 1
+
+    def draws(path: tuple[Any, ...], values: Array) -> Array:
+        if not jnp.issubdtype(values.dtype, jnp.floating):
+            return jnp.broadcast_to(values[0], (len(deviates.steps), *values.shape[1:]))
+        is_log = any(getattr(key, "name", None) in adviser.dynamics.logarithms for key in path)
+        flat = values.reshape(len(values), -1)
+        is_amount = (flat > 0).all(axis=0) & (not is_log)
+        flat = jnp.where(is_amount, jnp.log(jnp.where(is_amount, flat, 1.0)), flat)
+        away = deviates.parameters @ (slopes(flat[:count], spread) @ root).T
+        drawn = flat[0] + away + deviates.outlook @ (flat[count:] - flat[0])
+        return jnp.where(is_amount, jnp.exp(drawn), drawn).reshape(len(drawn), *values.shape[1:])
+
+    return jax.tree.map_with_path(draws, near)

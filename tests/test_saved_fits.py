@@ -62,7 +62,11 @@ def test_every_stored_format_still_opens(sample):
 )
 def test_a_released_fit_still_gives_its_advice(stored):
     before = pd.read_csv(stored).iloc[0]
-    settings = {"rule": "constant"} if before["rule"] == "constant" else {"max_added_risk": 1}
+    settings = (
+        {"rule": "constant", "recruitment": "recent"}
+        if before["rule"] == "constant"
+        else {"max_added_risk": 1}
+    )
     after = kj.load(stored.parent).advise(**settings).tables["advice"].iloc[0]
     assert after["tac_by_rule"] == pytest.approx(
         before["tac"], rel=1e-6 if "rule" in settings else 0.03

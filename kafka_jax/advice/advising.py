@@ -8,7 +8,11 @@ import pandas as pd
 from kafka_jax.advice import policy
 from kafka_jax.advice.catch_limit import STEPS, CatchLimit, catch_limit
 from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.advice.long_run import ACCEPTED_RISK
+from kafka_jax.advice.options import options_table
 from kafka_jax.advice.projection import Paths
+from kafka_jax.advice.reference_points import points_table, summary
+from kafka_jax.advice.stock_recruit import counts_spawners, curve_tables, warn_of_doubts
 from kafka_jax.basics.messages import say, text_column
 from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.data.shares import advice_by_part
@@ -16,8 +20,6 @@ from kafka_jax.fitting.labelling import with_run
 from kafka_jax.fitting.restoring import with_settings
 from kafka_jax.storage.assessment import Assessment
 from kafka_jax.storage.review_settings import AdviceSettings
-
-ACCEPTED_RISK = 0.05
 
 _RECENT = 5  # years
 _SUSPECT_IN_LARGEST_CATCHES = 2.0
@@ -28,16 +30,15 @@ _OF_ADVICE = (
     "forecast",
     "forecast_at_age",
     "decision",
+    "catch_options",
+    "long_run",
+    "stock_recruits",
+    "recruitment_curves",
     "advice_by_part",
     "advice_sensitivity",
     "update",
     "update_indices",
 )
-
-
-def summary(draws: np.ndarray) -> dict[str, np.ndarray]:
-    estimate, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
-    return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
 def forecast_table(futures: Futures, paths: Paths) -> pd.DataFrame:
@@ -96,7 +97,22 @@ def _decision_table(futures: Futures, tac: float) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _advice_row(futures: Futures, found: CatchLimit, paths: Paths) -> dict[str, object]:
+def _rate_reason(futures: Futures, given: AdviceSettings) -> str:
+    """Why the target is what it is."""
+    if given.rate is not None or given.catch:
+        return "given"
+    if futures.problem.roles.has_own_msy:
+        return "own_fmsy"
+    if futures.preferred_rates:
+        return "simulated" if np.isfinite(futures.points["fmsy"]).all() else "no_largest_yield"
+    if given.recruitment == "recent":
+        return "no_curve"
+    return "few_pairs" if counts_spawners(futures.problem) else "no_spawners"
+
+
+def _advice_row(
+    futures: Futures, given: AdviceSettings, found: CatchLimit, paths: Paths
+) -> dict[str, object]:
     settings, problem, ages = futures.settings, futures.problem, futures.problem.ages
     fraction = summary(futures.reported)
     return {
@@ -124,6 +140,8 @@ def _advice_row(futures: Futures, found: CatchLimit, paths: Paths) -> dict[str, 
         "recent_catch": max([*futures.past_catch, *(settings.interim_catch or ())][-_RECENT:]),
         "fraction_lower": float(fraction["lower"]),
         "fraction_upper": float(fraction["upper"]),
+        "rate_reason": _rate_reason(futures, given),
+        **({"recruitment": futures.curves.name if futures.curves else "recent"} if ages else {}),
         **({"fbar_youngest": ages.of_mean_f[0], "fbar_oldest": ages.of_mean_f[1]} if ages else {}),
     }
 
@@ -135,16 +153,20 @@ def advise(
     futures = Futures(basis, given, remarks)
     problem, found = futures.problem, catch_limit(futures)
     paths = futures.under(given.catch or [found.amount], repeat_last=bool(given.catch))
-    advice = pd.DataFrame([_advice_row(futures, found, paths)])
-    points = {name: draws[np.isfinite(draws)] for name, draws in futures.points.items()}
+    advice = pd.DataFrame([_advice_row(futures, given, found, paths)])
+    points = points_table(futures.points, futures.long_run, problem.roles.has_own_msy)
     tables = {
         "advice": advice,
-        "reference_points": pd.DataFrame(
-            [{"point": n, **summary(d)} for n, d in points.items() if len(d)]
-        ),
+        "reference_points": points,
+        "catch_options": options_table(futures, found.amount, points),
         "forecast": forecast_table(futures, paths),
         "decision": _decision_table(futures, found.amount),
     }
+    if futures.long_run:
+        tables["long_run"] = futures.long_run.table
+    if futures.curves:
+        tables |= curve_tables(futures.curves)
+        warn_of_doubts(futures.curves, remarks)
     if problem.ages is not None:
         ages, year = problem.ages.fished, futures.years[futures.first]
         tables["forecast_at_age"] = _at_age(ages, futures.years[:-1], paths)
@@ -181,6 +203,11 @@ def _warn_of_settings(futures: Futures, tac: float, fit: Assessment, remarks: Re
                 youngest,
                 oldest,
             )
+        )
+    if settings.rate == "fp05" and not futures.points["fp05"].any():
+        remarks.warn(
+            "Even with no fishing, the stock is below its limit in over 5% of the long run's "
+            "years, so Fp05 is zero. Check the limit, and the years that the curve is fitted to."
         )
     if settings.max_change and futures.previous_limit == 0:
         remarks.warn("max_change cannot be counted from no catch, and is not used. Give last_tac.")

@@ -50,7 +50,7 @@ def _rebuilding_catch(prospects: Prospects, most: AnyArray) -> AnyArray:
     what leaves the median stock above the limit a year later."""
     if prospects.policy.closes_below_limit:
         return 0 * most
-    return _largest(lambda catch: prospects.risk_after(catch) < 0.5, most)
+    return largest(lambda catch: prospects.risk_after(catch) < 0.5, most)
 
 
 def _within_change(prospects: Prospects, amount: AnyArray) -> AnyArray:
@@ -65,12 +65,12 @@ def _within_change(prospects: Prospects, amount: AnyArray) -> AnyArray:
 def _within_risk(prospects: Prospects, most: AnyArray) -> AnyArray:
     def safe() -> AnyArray:
         allowed = prospects.risk_after(0.0) + prospects.policy.max_added_risk
-        return _largest(lambda catch: prospects.risk_after(catch) <= allowed, most)
+        return largest(lambda catch: prospects.risk_after(catch) <= allowed, most)
 
     return when(prospects.has_limit, safe, most)
 
 
-def _largest(is_allowed: Callable[[AnyArray], AnyArray], most: AnyArray) -> AnyArray:
+def largest(is_allowed: Callable[[AnyArray], AnyArray], most: AnyArray) -> AnyArray:
     """The largest allowed catch up to `most`, or zero if none is."""
     xp = namespace(most)
 

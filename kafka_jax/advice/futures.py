@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -13,15 +13,19 @@ from jaxtyping import Array
 from kafka_jax._xla.compiling import compiled
 from kafka_jax.advice import policy
 from kafka_jax.advice.limit import points_from_history
+from kafka_jax.advice.long_run import LongRun
 from kafka_jax.advice.projection import Paths, Plan, project
 from kafka_jax.advice.prospects import Prospects
+from kafka_jax.advice.reference_points import simulated_points
 from kafka_jax.advice.rules import Rule
+from kafka_jax.advice.stock_recruit import ENOUGH_PAIRS, curves_for
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.errors import InputError
 from kafka_jax.fitting.restoring import Member, shares_of
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.inference.solution import MOST_BROKEN_DRAWS
 from kafka_jax.problem.dynamics import Dynamics, Outlook
+from kafka_jax.problem.recruitment import Recruitment
 from kafka_jax.problem.space import Params
 from kafka_jax.problem.target import Report
 from kafka_jax.storage.assessment import Assessment
@@ -93,32 +97,67 @@ class Futures(Prospects):
         fit, problem = basis.assessment, basis.members[0].problem
         self.assessment, self.problem, self.broken = fit, problem, 0
         interim, later = given.interim_catch or (), 0
-        self._parts: list[tuple[Dynamics, Outlook]] = []
+        self.curves = curves_for(fit, problem, given)
+        self.parts: list[tuple[Dynamics, Outlook]] = []
+        done = 0
         for number, (member, count) in enumerate(shares_of(basis.members, given.draws)):
             member, later = after_interim(member, interim)
             outlook = draw_outlooks(fit, member, count, fit.seed + number)
-            self._parts.append((member.problem.dynamics, outlook))
-        points, reported = joined([outlook[2:] for _, outlook in self._parts])
+            if self.curves:
+                own = Recruitment(*(draws[done : done + count] for draws in self.curves.draws))
+                outlook, done = member.problem.dynamics.with_recruitment(outlook, own), done + count
+            self.parts.append((member.problem.dynamics, outlook))
+        points, reported = joined([(outlook.points, outlook.reported) for _, outlook in self.parts])
         self.reported = policy.filled(reported)
         self.past_catch = fit.series(problem.roles.catch) / np.median(self.reported)
-        self.settings = policy.resolve(given, points, problem.roles, remarks)
+        self.settings = policy.resolve(given, points, problem.roles)
+        self.limit, self.trigger = policy.policy_of(self.settings, points, problem.roles).levels(
+            points
+        )
+        if self.settings.rule != "catch":
+            points |= self._simulated_rates(given)
+            rate = policy.choose_rate(given, points, self.preferred_rates, remarks)
+            self.settings = self.settings.model_copy(update={"rate": rate})
 
         # One year more than is fished, for the stock that the last year leaves.
         length = len(interim) - later + given.years + 1
         self.years = problem.last_catch_year + 1 + later + np.arange(length)
-        deviates = max(dynamics.step_deviates for dynamics, _ in self._parts)
+        deviates = max(dynamics.step_deviates for dynamics, _ in self.parts)
         self._noise = np.random.default_rng(fit.seed).normal(size=(given.draws, length, deviates))
         previous = [*self.past_catch, *interim][-1] if given.last_tac is None else given.last_tac
         terms = policy.policy_of(self.settings, points, problem.roles)
         super().__init__(self._pooled, length, terms, points, interim[later:], previous)
 
+    @property
+    def preferred_rates(self) -> tuple[str, ...]:
+        if self.problem.roles.has_own_msy:
+            return ("fmsy",)
+        return ("fmsy", "fp05") if self.curves and len(self.curves.used) >= ENOUGH_PAIRS else ()
+
+    def _simulated_rates(self, given: AdviceSettings) -> policy.Points:
+        """The points of the long run that the target may be. It is run only if one may be."""
+        simulated = {"fp05"} if self.problem.roles.has_own_msy else {"fmsy", "fp05"}
+        wanted = simulated & {*([given.rate] if given.rate is not None else self.preferred_rates)}
+        found = self.long_run.points if wanted and self.long_run else {}
+        return {name: np.full(given.draws, found[name]) for name in wanted if name in found}
+
+    @cached_property
+    def long_run(self) -> LongRun | None:
+        """None for a model with neither a stock-recruit curve nor an MSY of its own."""
+        if not (self.curves or self.problem.roles.has_own_msy):
+            return None
+        return simulated_points(
+            self.assessment, self.problem, self.parts, self.settings, self.limit, self.trigger
+        )
+
     def _pooled(self, rule: Rule, plan: Plan) -> Paths:
         paths, done = [], 0
-        for dynamics, outlook in self._parts:
+        for dynamics, outlook in self.parts:
             count = len(outlook.reported)
             # Padded to one size, so that other weights need no new program.
             world, state = jax.tree.map(
-                lambda a: np.resize(a, (len(self._noise), *a.shape[1:])), outlook[:2]
+                lambda a: np.resize(a, (len(self._noise), *a.shape[1:])),
+                (outlook.world, outlook.state),
             )
             own, noise = jax.tree.map(partial(np.roll, shift=-done, axis=0), (rule, self._noise))
             found = _project(dynamics, world, state, own, plan, noise)

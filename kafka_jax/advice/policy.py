@@ -1,6 +1,6 @@
 """The user's advice settings, with their defaults filled in and turned into a rule."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from kafka_jax._xla.control import when
 from kafka_jax.advice import rules
 from kafka_jax.advice.limit import TRIGGER_IN_LIMITS
+from kafka_jax.advice.stock_recruit import check_settings
 from kafka_jax.basics.arrays import AnyArray, namespace
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.errors import InputError
@@ -71,10 +72,8 @@ class Policy:
         return rules.ramp(rate, limit, xp.fmax(trigger, limit))
 
 
-def resolve(
-    given: AdviceSettings, points: Points, roles: Roles, remarks: Remarks
-) -> AdviceSettings:
-    """Fill in the defaults, which hang on the reference points that the model gives."""
+def resolve(given: AdviceSettings, points: Points, roles: Roles) -> AdviceSettings:
+    """Fill in the defaults but the rate. They hang on the reference points that the model gives."""
     has_bmsy = roles.has_own_msy
     if not has_bmsy and (given.limit_share is not None or given.trigger_share):
         raise InputError(
@@ -91,7 +90,6 @@ def resolve(
     decided: dict[str, object] = {"rule": rule}
     if rule != "catch":
         decided["percentile"] = given.percentile or (35.0 if rule == "ices" and has_bmsy else 50.0)
-        decided["rate"] = _rate(given, points, remarks)
     if rule == "ices" and given.max_added_risk is None:
         decided["max_added_risk"] = _USUAL_ADDED_RISK
     if has_bmsy and given.limit_biomass is None and given.limit_share is None:
@@ -116,19 +114,28 @@ def check_before_fit(given: AdviceSettings, problem: Problem) -> None:
     if roles.has_own_msy and (given.limit_biomass is None) != (given.trigger_biomass is None):
         # An amount and a share of Bmsy cannot be compared yet.
         given = given.model_copy(update={"limit_biomass": 0.0})
-    resolve(given, points, roles, Remarks())
+    check_settings(given, problem)
+    resolve(given, points, roles)
+    choose_rate(given, points | dict.fromkeys(("fmsy", "fp05"), np.ones(1)), [], Remarks())
 
 
-def _rate(given: AdviceSettings, points: Points, remarks: Remarks) -> float | str:
-    usable = [
-        name
-        for name in ("fmsy", "f40", "f01", "recent")
-        if np.isfinite(points.get(name, np.nan)).mean() > 0.95
-    ]
-    if {"f40", "f01"} <= set(usable):  # Either can be far too high for some stocks.
-        usable[:2] = sorted(usable[:2], key=lambda name: np.nanmedian(points[name]))
+def choose_rate(
+    given: AdviceSettings, points: Points, preferred: Sequence[str], remarks: Remarks
+) -> float | str:
+    """The given rate, or else the lowest of the `preferred` points that the fit gives.
+
+    Where Fmsy is not among those, the proxies F40% and F0.1 stand in for it. Either can be far too
+    high for some stocks, so the lower is taken.
+    """
     if isinstance(given.rate, float):
         return given.rate
+    usable = [
+        name
+        for name in ("fmsy", "fp05", "f40", "f01", "recent")
+        if np.isfinite(points.get(name, np.nan)).mean() > 0.95
+    ]
+    wanted = [*preferred] if "fmsy" in set(preferred) & set(usable) else [*preferred, "f40", "f01"]
+    candidates = [name for name in usable if name in wanted]
     if not usable:
         raise InputError(
             "Too many of the forecast's draws cannot be computed, so there is no advice. Give the "
@@ -138,12 +145,12 @@ def _rate(given: AdviceSettings, points: Points, remarks: Remarks) -> float | st
         raise InputError(
             f"[advice]: this fit gives no {given.rate}. Choose from: {', '.join(usable)}."
         )
-    if given.rate is None and usable[0] == "recent":
+    if given.rate is None and not candidates:
         remarks.warn(
             "There is no reference point, so the advice only continues recent fishing, which "
             "may be too much. Add weights and maturity, or set rate under [advice]."
         )
-    return given.rate or usable[0]
+    return given.rate or min(candidates or ["recent"], key=lambda name: np.nanmedian(points[name]))
 
 
 def limit_basis(settings: AdviceSettings, points: Points) -> str:

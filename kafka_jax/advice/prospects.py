@@ -7,7 +7,7 @@ import numpy as np
 
 from kafka_jax.advice.policy import Points, Policy
 from kafka_jax.advice.projection import Paths, Plan
-from kafka_jax.advice.rules import Rule
+from kafka_jax.advice.rules import Rule, constant
 from kafka_jax.basics.arrays import AnyArray, namespace
 
 
@@ -43,15 +43,22 @@ class Prospects:
 
         A `share_of_rate` takes the rule's place in the first year that has no catch given.
         """
+        return self._project(self.rule, self._plan(catches, repeat_last, share_of_rate))
+
+    def _plan(
+        self,
+        catches: Sequence[AnyArray],
+        repeat_last: bool = False,
+        share_of_rate: AnyArray = np.nan,
+    ) -> Plan:
         known, years = [*self.interim, *catches], np.arange(self._length)
         later = [known[-1] if repeat_last else 0.0] * (self._length - len(known))
-        plan = Plan(
+        return Plan(
             given=(years < len(known)) | repeat_last,
             catch=self.xp.asarray([*known, *later], dtype=float),
             share_of_rate=self.xp.where(years == len(known), share_of_rate, np.nan),
             of_fishable=np.full(self._length, self.policy.rule == "share"),
         )
-        return self._project(self.rule, plan)
 
     @property
     def has_limit(self) -> AnyArray:
@@ -65,6 +72,12 @@ class Prospects:
         """The median stock in the catch limit's year, as a multiple of a level."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.xp.where(level.all(), self.xp.median(self._stock / level), np.inf)[()]
+
+    def catch_at(self, rate: AnyArray) -> AnyArray:
+        """The median catch in the limit's year at a rate of fishing, whatever the rule says."""
+        rule = constant(rate * self.xp.ones_like(self.limit))
+        plan = self._plan([])._replace(of_fishable=np.zeros(self._length, dtype=bool))
+        return self.xp.median(self._project(rule, plan).catch[:, self.first])
 
     def stock_after(self, catch: AnyArray) -> AnyArray:
         """A year after this catch. Fish that spawn late in that year meet the same catch again."""

@@ -94,7 +94,10 @@ def advised(
         outlook = dynamics.outlook(space.unpack(working), target.data, report, noise)
         points = {name: one for name, one in outlook.points.items() if name in wanted}
         series = [report.estimates[name].value for name in histories]
-        return jax.grad(target.objective)(working), (outlook._replace(points=points), series)
+        return jax.grad(target.objective)(working), (
+            outlook._replace(points=points, variation=None),
+            series,
+        )
 
     # After a step in each parameter comes one of a whole sd in each of the outlook's deviates.
     near, size = around(point, space.spread, both_sides=False), dynamics.outlook_deviates

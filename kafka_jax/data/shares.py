@@ -91,6 +91,12 @@ def estimates_by_part(
     return pd.concat(frames, ignore_index=True)
 
 
+def landed_weights(stock: Stock, oldest: int) -> np.ndarray | None:
+    """The weight that is landed of each fish caught at each age, if the data have landings."""
+    groups = (group for group in partitions(stock, oldest) if LANDINGS in group)
+    return next((group[LANDINGS].recent().to_numpy() for group in groups), None)
+
+
 def advice_by_part(stock: Stock, catch_at_age: pd.Series, year: int, tac: float) -> pd.DataFrame:
     """The advised catch, divided as the last three years' catch was at each age."""
     rows, usual = [], catch_weights(stock)

@@ -43,6 +43,11 @@ def _checked(assessment: Assessment) -> dict[str, pd.DataFrame]:
         _against_past(fit.series(advice["measure"])),
     ]
     settings = setup_of(assessment).run.advice or AdviceSettings()
+    if advice["rate_basis"] in ("fmsy", "fp05") and "recruitment" in advice:
+        # As in a working group, the simulated target is not worked out anew for each trial.
+        settings = settings.model_copy(
+            update={"rate": float(advice["rate"]), "rate_multiplier": 1.0}
+        )
     own = assessment.family.checks() or OwnChecks()
     found = [
         check(Refitter(fit), settings)

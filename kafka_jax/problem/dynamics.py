@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from jaxtyping import Array
 
 from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.recruitment import Recruitment
 from kafka_jax.problem.space import Params
 from kafka_jax.problem.target import Report
 
@@ -18,13 +19,14 @@ class Outlook(NamedTuple):
 
     `world` holds what stays the same from year to year, and `state` the stock. `points` are
     reference points: "recent" fishing, and whichever of "fmsy", "bmsy", "msy", "f40" and "f01" the
-    model gives. `reported` is the reported fraction of the catch.
+    model gives. `reported` is the reported fraction of the catch. `variation` is for `varied`.
     """
 
     world: Any
     state: Any
     points: dict[str, AnyArray]
     reported: AnyArray
+    variation: Any = None
 
 
 class Record(NamedTuple):
@@ -53,12 +55,19 @@ class SamplingNoise(NamedTuple):
 class Dynamics(ABC):
     """Traceable functions of one draw of a stock. Subclasses are frozen dataclasses.
 
-    `outlook` takes `outlook_deviates` standard normal numbers, and `step` takes `step_deviates`.
-    `logarithms` names the fields of the world and the state that are already on a log scale.
+    `outlook` takes `outlook_deviates` standard normal numbers, and `step` takes `step_deviates`,
+    of which the first is that of recruitment or production.
+    `logarithms` names the fields of the world and the state that are already on a log scale. With
+    `takes_lanes`, a year's functions also work on arrays that have a last axis of many stocks,
+    which is several times quicker on a CPU than `vmap`.
     """
 
-    step_deviates: ClassVar[int] = 2
+    takes_lanes: ClassVar[bool] = False
     logarithms: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def step_deviates(self) -> int:
+        return 2
 
     @property
     def outlook_deviates(self) -> int:
@@ -103,6 +112,14 @@ class Dynamics(ABC):
     @abstractmethod
     def most_fishing(self) -> float:
         """More than any fleet could do."""
+
+    def varied(self, world: Any, variation: Any, chance: Array) -> Any:
+        """The world of one year in a long simulation, from two uniform random numbers."""
+        return world
+
+    def with_recruitment(self, outlook: Outlook, curves: Recruitment) -> Outlook:
+        """Draws of an age-structured stock, each with its recruits from one of these curves."""
+        raise NotImplementedError
 
     def after_interim(self, params: Params, data: Any, catches: AnyArray) -> tuple[Any, int]:
         """The data with the first of these catches in them, and how many years they cover.

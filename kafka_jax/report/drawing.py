@@ -139,7 +139,7 @@ def legend_below(figure: Figure, *axes: Axes, columns: int = 4) -> None:
     for one in axes:
         artists: list[Any] = [*one.lines, *one.collections, *one.containers]
         for artist in artists:
-            label = str(artist.get_label())
+            label = artist.get_label()
             if not label.startswith(("_child", "_container", "_nolegend_")):
                 entries[label] = artist
     legend = figure.legend(

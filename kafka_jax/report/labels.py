@@ -81,12 +81,37 @@ COLUMNS = {
     "chains": "Chains",
     "draws": "Draws",
     "divergences": "Divergences",
+    "option": "Basis of the catch",
+    "landings": "Landings",
+    "discards": "Discards",
+    "fishing": "Fishing",
+    "stock_change_percent": "Change in the stock, %",
+    "catch_change_percent": "Change in the catch, %",
     "change": "Change",
     "case": "Case",
     "tac": "Catch limit",
     "stock_status": "Status",
     "stock_over_limit": "Stock / limit",
     "stock_over_bmsy": "Biomass / Bmsy",
+}
+
+_POINTS = {
+    "bmsy": "Bmsy",
+    "fmsy": "Fmsy",
+    "msy": "MSY",
+    "bmsy_stochastic": "Bmsy, with noise",
+    "fmsy_stochastic": "Fmsy, with noise",
+    "msy_stochastic": "MSY, with noise",
+    "fmsy_lower": "Lower end of the Fmsy range",
+    "fmsy_upper": "Upper end of the Fmsy range",
+    "fp05": "Fp05",
+    "fp05_with_trigger": "Fp05, with the trigger",
+    "flim": "Fishing that holds the stock at its limit",
+    "f01": "F0.1",
+    "f40": "F40%",
+    "limit": "Estimated limit",
+    "lowest": "Lowest estimated stock",
+    "recent": "Fishing in the last three years",
 }
 
 # The columns that hold our own codes, and never the user's names.
@@ -110,15 +135,19 @@ CELLS = {
         "above": "Above every level",
         "unknown": "Unknown",
     },
-    "point": {
-        "bmsy": "Bmsy",
-        "fmsy": "Fmsy",
-        "msy": "MSY",
-        "f01": "F0.1",
-        "f40": "F40%",
-        "limit": "Estimated limit",
-        "lowest": "Lowest estimated stock",
-        "recent": "Fishing in the last three years",
+    "point": _POINTS,
+    "option": {
+        **_POINTS,
+        "advice": "The advice",
+        "zero": "No catch",
+        "limit": "Leaves the stock at its limit",
+        "trigger": "Leaves the stock at its trigger",
+    },
+    "curve": {
+        "segmented": "Segmented",
+        "beverton-holt": "Beverton-Holt",
+        "ricker": "Ricker",
+        "average": "Average of the curves",
     },
 }
 

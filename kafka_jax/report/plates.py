@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from kafka_jax.report import advice_figures, engine_figures, review_figures
+from kafka_jax.report import advice_figures, engine_figures, long_run_figures, review_figures
 from kafka_jax.report.plate import Chapter, Gallery, Plate
 from kafka_jax.report.words import has_limit
 from kafka_jax.storage.assessment import Assessment
@@ -50,6 +50,24 @@ _OF_EVERY_MODEL = (
         advice_figures.forecast,
         "Forecast",
         "The given catches are taken, as far as the stock can supply them.",
+    ),
+    Plate(
+        "stock_recruits",
+        "advice",
+        "recruitment_curves",
+        long_run_figures.stock_recruits,
+        "Stock and recruits",
+        "Each dot is a year class, against the stock that spawned it. The band holds 95% of the "
+        "curves fitted to resamples. A percentage is the share of those that a kind fits best.",
+    ),
+    Plate(
+        "long_run",
+        "advice",
+        "long_run",
+        long_run_figures.long_run,
+        "The long run",
+        "Years 151 to 200 of fishing that aims at each rate and misses it by an error. Lines are "
+        "medians, and bands hold 95% of the years.",
     ),
     Plate(
         "weights",

@@ -15,14 +15,14 @@ from kafka_jax.storage.assessment import Assessment
 _SHOWN = (
     "parameters", "comparison", "criteria", "weights", "decision", "forecast",
     "reference_points", "update", "update_indices", "residual_tests", "mohns_rho", "mase", "starts",
-    "peels", "advice_sensitivity",
+    "peels", "advice_sensitivity", "catch_options",
 )  # fmt: skip
 _DECIMALS = {
     **dict.fromkeys(("r_hat", "max_r_hat", "observed", "deterministic", "median", "mad"), 3),
     **dict.fromkeys(("bias", "autocorrelation", "normality", "runs", "weight", "weight_used"), 3),
     **dict.fromkeys(("rho", "mase", "objective"), 2),
     **dict.fromkeys(("aic", "aicc", "waic", "loo", "log_likelihood", "exact_log_likelihood"), 1),
-    **dict.fromkeys(("ess", "min_ess"), 0),
+    **dict.fromkeys(("ess", "min_ess", "stock_change_percent", "catch_change_percent"), 0),
 }
 
 
@@ -45,6 +45,8 @@ def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cell
     if "decision" in tables and not has_limit(assessment):
         risks = ["p_below_limit_after", "p_below_limit_ever"]
         tables["decision"] = tables["decision"].drop(columns=risks)
+    if "catch_options" in tables:
+        tables["catch_options"] = tables["catch_options"].drop(columns="year")
     if "advice_sensitivity" in tables:  # The status says as much, and the page is narrow.
         shown = tables["advice_sensitivity"].drop(columns="stock_over_trigger", errors="ignore")
         tables["advice_sensitivity"] = shown

@@ -15,10 +15,19 @@ from kafka_jax.storage.assessment import Assessment, rows_of
 
 _RATES = {
     "fmsy": "Fmsy",
+    "fp05": "Fp05",
     "f40": "F40%",
     "f01": "F0.1",
     "recent": "the mean of the last three years",
     "given": "as given",
+}
+_RATE_REASONS = {
+    "simulated": "It is the lower of Fmsy and Fp05, both from a long simulation of the stock.",
+    "no_largest_yield": "The simulated yield has no peak, so it is the lowest of Fp05, F40% "
+    "and F0.1.",
+    "no_curve": "It is not Fmsy, since recruitment is set to stay as it has been.",
+    "few_pairs": "It is not Fmsy, which needs 15 pairs of stock and recruits.",
+    "no_spawners": "It is not Fmsy, which needs spawning biomass.",
 }
 _LIMITS = {
     "estimated": [
@@ -256,6 +265,8 @@ def _rule(row: pd.Series) -> list[str]:
     if row["rate_multiplier"] != 1:
         basis = say("{} × {:g}", basis, row["rate_multiplier"])
     sentences.append(say("The target rate is {} ({}).", rate, basis))
+    if row.get("rate_reason") in _RATE_REASONS:
+        sentences.append(_RATE_REASONS[row["rate_reason"]])
     if row["rule"] == "share":
         sentences.append("It is a share of the fishable stock at the start of the year.")
     elif "fbar_youngest" in row:

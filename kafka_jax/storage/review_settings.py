@@ -65,7 +65,7 @@ class AdviceSettings(Settings):
     """
 
     rule: Literal["ices", "ramp", "constant", "share", "catch"] | None = None
-    rate: NonNegativeFloat | Literal["fmsy", "f40", "f01", "recent"] | None = None
+    rate: NonNegativeFloat | Literal["fmsy", "fp05", "f40", "f01", "recent"] | None = None
     rate_multiplier: NonNegativeFloat = 1.0
     catch: Amounts | None = None
     limit_biomass: NonNegativeFloat | None = None
@@ -81,6 +81,19 @@ class AdviceSettings(Settings):
     catch_options: Amounts | None = None
     draws: int = Field(default=2000, ge=100, le=100_000)
     refit: bool | None = None
+    recruitment: Literal["recent", "segmented", "beverton-holt", "ricker", "average"] | None = None
+    recruitment_without: tuple[tuple[int, int], ...] | None = None
+    yield_of: Literal["catch", "landings"] = "catch"
+    fishing_error_sd: float = Field(default=0.212, ge=0, le=2)
+    fishing_error_autocorrelation: float = Field(default=0.423, gt=-1, lt=1)
+
+    @property
+    def asks_for_a_curve(self) -> bool:
+        """Of an age-structured model, whether these settings make sense only with one."""
+        is_needed = (
+            self.recruitment_without or self.yield_of != "catch" or self.rate in ("fmsy", "fp05")
+        )
+        return bool(is_needed or self.recruitment not in (None, "recent"))
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -94,6 +107,11 @@ class AdviceSettings(Settings):
             raise ValueError("last_tac is what max_change is counted from. Give both.")
         if self.rule == "share" and not (isinstance(self.rate, float) and self.rate < 1):
             raise ValueError("the share rule needs a rate below 1, such as rate = 0.18.")
+        if self.recruitment == "recent" and self.asks_for_a_curve:
+            raise ValueError(
+                'recruitment = "recent" has no curve, which Fmsy, Fp05, recruitment_without and '
+                "yield_of need. Remove one or the other."
+            )
         if len(self.catch or ()) > self.years:
             raise ValueError(f"catch lists more than the forecast's {self.years} years.")
         for name in ("limit", "trigger"):

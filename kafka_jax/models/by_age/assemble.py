@@ -67,8 +67,12 @@ class Assembled:
     @property
     def year_classes(self) -> np.ndarray:
         """Years of recruitment: the table's, and those of the fish still too young for it."""
-        young = self.data.biology.mortality.shape[1] - len(self.ages)
-        return np.arange(self.years[0], self.years[-1] + young + 1)
+        return np.arange(self.years[0], self.years[-1] + self.young_ages + 1)
+
+    @property
+    def young_ages(self) -> int:
+        """How many ages below the catch's first spawn, or are surveyed."""
+        return int(self.data.biology.mortality.shape[1] - len(self.ages))
 
     @property
     def labels(self) -> list[str]:

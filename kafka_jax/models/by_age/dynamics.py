@@ -1,8 +1,8 @@
 """An age-structured stock's future, and its per-recruit reference points.
 
 Biology and selectivity are the means of the last three years of catch. Recruits that the fit
-has not estimated vary around the geometric mean of the last ten year classes, whatever the
-spawning stock.
+has not estimated vary around a stock-recruit curve, or with none, around the geometric mean of
+the last ten year classes.
 """
 
 from dataclasses import dataclass
@@ -15,18 +15,23 @@ from jaxtyping import Array
 
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.models.by_age.data import AgeData, Biology, Sources
-from kafka_jax.models.by_age.table import counted, grow_older, survive, take
-from kafka_jax.problem.dynamics import Dynamics, Observed, Record, SamplingNoise
+from kafka_jax.models.by_age.table import counted, take
+from kafka_jax.problem.dynamics import Dynamics, Observed, Outlook, Record, SamplingNoise
+from kafka_jax.problem.recruitment import Recruitment
 
 RECENT_YEARS = 3
 RECENT_YEAR_CLASSES = 10
+VARIED_YEARS = 5
+
+_FURTHEST_RECRUITS = 3.0  # standard deviations
 
 
 class World(NamedTuple):
     """What stays the same from year to year, by age, with the unfished young ages included.
 
     `selectivity` is F at age for an fbar of 1. Fishing is a pulse at `fishing_time`, or goes on all
-    year if that is None. `youngest` is the log mean and sd of new fish at the first age.
+    year if that is None. `youngest` is the log mean and sd of new fish at the first age, and
+    serves if there is no `curve`.
     """
 
     biology: Biology
@@ -36,13 +41,28 @@ class World(NamedTuple):
     recent: AnyArray
     youngest: AnyArray
     process_sd: AnyArray
+    curve: Recruitment | None = None
 
 
 class State(NamedTuple):
-    """Numbers at age, and the `coming` year classes where the fit has estimated them, or else 0."""
+    """Numbers at age, and the `coming` year classes where the fit has estimated them, or else 0.
+
+    `parents` holds the stock in each year since the youngest fish were spawned, and `deviation` is
+    how far their log number lies from the curve.
+    """
 
     numbers: AnyArray
     coming: AnyArray
+    parents: AnyArray
+    deviation: AnyArray = 0.0
+
+
+class Variation(NamedTuple):
+    """The last few years' own biology and selectivity, from which a long simulation draws."""
+
+    biology: Biology
+    catch_weight: AnyArray
+    selectivity: AnyArray
 
 
 class Sampling(NamedTuple):
@@ -69,21 +89,35 @@ def recent_sources(sources: Sources, last: AnyArray) -> Sources:
     return sources._replace(**{name: recent_mean(getattr(sources, name), last) for name in by_year})
 
 
+def _by_age(constants: np.ndarray, numbers: Array) -> np.ndarray:
+    """Shaped to multiply numbers at age that may have a last axis of lanes."""
+    return constants.reshape(constants.shape + (1,) * (numbers.ndim - 1))
+
+
+def _before_spawning(world: World, fishing: AnyArray) -> AnyArray:
+    """The mortality at each age between the year's start and spawning."""
+    biology = world.biology
+    natural = biology.mortality_before_spawning * biology.mortality
+    return natural + biology.fishing_before_spawning * fishing * world.selectivity
+
+
 @dataclass(frozen=True)
 class AgeDynamics(Dynamics):
     """The year of any age-structured model. A family adds its `outlook` and its `sampling`.
 
     With no `spawners` to count, the stock's measure is its numbers at the fished ages. The other
-    two flags say which weights the data have.
+    two flags say which weights the data have. `first_age` is that of the youngest fish counted.
     """
 
-    logarithms = ("youngest",)
+    takes_lanes = True
+    logarithms = ("youngest", "deviation")
 
     plus_group: bool
     young_ages: int
     spawners: bool
     stock_weights: bool = True
     catch_weights: bool = True
+    first_age: int = 1
 
     @property
     def most_fishing(self) -> float:
@@ -97,23 +131,19 @@ class AgeDynamics(Dynamics):
     def _measure(self, world: World, numbers: Array, fishing: Array) -> Array:
         biology = world.biology
         if not self.spawners:
-            return numbers[self.young_ages :].sum()
-        deaths = (
-            biology.mortality_before_spawning * biology.mortality
-            + biology.fishing_before_spawning * fishing * world.selectivity
-        )
-        return jnp.sum(numbers * biology.weight * biology.maturity * jnp.exp(-deaths))
+            return numbers[self.young_ages :].sum(axis=0)
+        deaths = _before_spawning(world, fishing)
+        return jnp.sum(numbers * biology.weight * biology.maturity * jnp.exp(-deaths), axis=0)
 
     def _caught(self, world: World, numbers: Array, fishing: Array) -> Array:
         at_age, natural = fishing * world.selectivity, world.biology.mortality
         if world.fishing_time is None:
             total = at_age + natural + 1e-300
-            return numbers * at_age / total * -jnp.expm1(-total)
-        return take(numbers, -jnp.expm1(-at_age), jnp.exp(-natural), world.fishing_time)
+            return numbers * at_age / total * (1 - jnp.exp(-total))
+        return take(numbers, 1 - jnp.exp(-at_age), jnp.exp(-natural), world.fishing_time)
 
     def _alive(self, world: World, numbers: Array, fishing: Array) -> Array:
-        rates = -jnp.expm1(-fishing * world.selectivity)
-        return survive(numbers, rates, jnp.exp(-world.biology.mortality))
+        return numbers * jnp.exp(-fishing * world.selectivity - world.biology.mortality)
 
     def stock(self, world: World, state: State) -> Array:
         return self._measure(world, state.numbers, world.recent)
@@ -122,21 +152,73 @@ class AgeDynamics(Dynamics):
         return jnp.sum((state.numbers * world.biology.weight)[self.young_ages :])
 
     def catch(self, world: World, state: State, fishing: Array) -> Array:
-        return jnp.sum(self._caught(world, state.numbers, fishing) * world.catch_weight)
+        return jnp.sum(self._caught(world, state.numbers, fishing) * world.catch_weight, axis=0)
 
     def step(
         self, world: World, state: State, fishing: Array, noise: Array
     ) -> tuple[State, Record]:
-        drawn = jnp.exp(world.youngest[0] + world.youngest[1] * noise[0])
-        recruits = jnp.where(state.coming[0] > 0, state.coming[0], drawn)
-        alive = self._alive(world, state.numbers, fishing) * jnp.exp(world.process_sd * noise[1])
-        record = Record(
-            self._measure(world, state.numbers, fishing),
-            state.numbers[self.young_ages :],
-            self._caught(world, state.numbers, fishing)[self.young_ages :],
+        stock = self._measure(world, state.numbers, fishing)
+        caught = self._caught(world, state.numbers, fishing)
+        alive = self._alive(world, state.numbers, fishing) * jnp.exp(world.process_sd * noise[1:])
+        older = self._a_year_older(alive)
+        parents = jnp.concatenate([state.parents, stock[None]])[1:]
+        known, deviation = state.coming[0], state.deviation
+        if (curve := world.curve) is None:
+            drawn = jnp.exp(world.youngest[0] + world.youngest[1] * noise[0])
+        else:
+            following = state._replace(numbers=older, parents=parents)
+            usual, memory = curve.median(self._spawners_of(world, following)), curve.autocorrelation
+            deviation = memory * deviation + curve.sd * jnp.sqrt(1 - memory**2) * noise[0]
+            reach = _FURTHEST_RECRUITS * curve.sd
+            drawn = usual * jnp.exp(deviation.clip(-reach, reach))
+        numbers = older + _by_age(np.arange(len(older)) == 0, older) * jnp.where(
+            known > 0, known, drawn
         )
-        older = grow_older(alive, recruits, self.plus_group)
-        return State(older, jnp.append(state.coming[1:], 0.0)), record
+        record = Record(stock, state.numbers[self.young_ages :], caught[self.young_ages :])
+        return State(
+            numbers, jnp.concatenate([state.coming[1:], 0 * known[None]]), parents, deviation
+        ), record
+
+    def _a_year_older(self, alive: Array) -> Array:
+        """With no recruits yet. It is a sum, since XLA would not vectorise a join of arrays."""
+        ageing = np.eye(len(alive), k=-1)
+        ageing[-1, -1] = self.plus_group
+        return jnp.sum(_by_age(ageing, alive) * alive, axis=1)
+
+    def _spawners_of(self, world: World, state: State) -> Array:
+        """The stock that spawned the youngest fish. At age 0, that is this year's."""
+        return state.parents[0] if self.first_age else self.stock(world, state)
+
+    def with_recruitment(self, outlook: Outlook, curves: Recruitment) -> Outlook:
+        world, state = outlook.world, outlook.state
+        # The curves count fish at the first fished age, which the youngest have yet to reach.
+        dying = world.biology.mortality[:, : self.young_ages].sum(axis=1)
+        curves = curves._replace(height=curves.height * np.exp(dying))
+        if self.first_age:
+            parents = state.parents[:, 0]
+        else:
+            parents = np.sum(
+                state.numbers
+                * world.biology.weight
+                * world.biology.maturity
+                * np.exp(-_before_spawning(world, world.recent[:, None])),
+                axis=1,
+            )
+        with np.errstate(all="ignore"):
+            deviation = np.nan_to_num(np.log(state.numbers[:, 0] / curves.median(parents)))
+        reach = _FURTHEST_RECRUITS * curves.sd
+        return outlook._replace(
+            world=world._replace(curve=curves),
+            state=state._replace(deviation=deviation.clip(-reach, reach)),
+        )
+
+    def varied(self, world: World, variation: Variation, chance: Array) -> World:
+        of_biology, of_fishing = (chance * VARIED_YEARS).astype(int)
+        return world._replace(
+            biology=Biology(*(table[of_biology] for table in variation.biology)),
+            catch_weight=variation.catch_weight[of_biology],
+            selectivity=variation.selectivity[of_fishing],
+        )
 
     def observe(
         self, world: World, sampling: Sampling, state: State, fishing: Array, noise: SamplingNoise
@@ -183,6 +265,23 @@ class AgeDynamics(Dynamics):
             youngest=jnp.stack([logs.mean(where=counts), logs.std(ddof=1, where=counts)]),
             process_sd=jnp.zeros(()),
         )
+
+    def variation(
+        self, world: World, data: AgeData, last: AnyArray, fishing: Array, multiplier: Array
+    ) -> Variation:
+        """From the same tables as `recent_world`. A year with no fishing gets the usual pattern."""
+        rows, young = last + np.arange(1 - VARIED_YEARS, 1), ((0, 0), (self.young_ages, 0))
+        biology = Biology(*(jnp.asarray(table)[rows] for table in data.biology))
+        mean = fishing[rows].mean(axis=1, where=data.reference_ages)[:, None]
+        return Variation(
+            biology._replace(mortality=biology.mortality * multiplier),
+            jnp.pad(jnp.asarray(data.catch_weight)[rows], young),
+            jnp.where(mean > 0, jnp.pad(fishing[rows] / mean, young), world.selectivity),
+        )
+
+    def parents(self, stock: Array, last: AnyArray) -> Array:
+        """For the state of the year after row `last`, from the stock by year."""
+        return stock[(last + np.arange(1 - self.first_age, 1)).clip(0)]
 
     def per_recruit(self, world: World, fishing: Array) -> tuple[Array, Array]:
         """Yield, and spawning biomass."""

@@ -59,8 +59,14 @@ class CohortDynamics(AgeDynamics):
         numbers = jnp.append(
             (classes[:young] * per_recruit[1:])[::-1], details.numbers[last + 1] * error
         )
-        state = State(numbers, jnp.append(classes[young:] * per_recruit[-1], 0.0))
-        return Outlook(world, state, self.points(world), reported)
+        parents = self.parents(
+            report.estimates["ssb" if self.spawners else "abundance"].value, last
+        )
+        state = State(numbers, jnp.append(classes[young:] * per_recruit[-1], 0.0), parents)
+        variation = self.variation(
+            world, data.cohort, last, fishing, params["mortality_multiplier"]
+        )
+        return Outlook(world, state, self.points(world), reported, variation)
 
     def _implied_fraction(self, data: PaperData, report: Report) -> Array:
         """The share reported, which in the paper's model is the usual size of the correction."""

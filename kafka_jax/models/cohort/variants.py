@@ -294,7 +294,8 @@ def _problem(
     shown = years_of_quantities(assembled)
     dynamics = CohortDynamics(
         assembled.plus_group,
-        young_ages=data.cohort.biology.mortality.shape[1] - len(assembled.ages),
+        young_ages=assembled.young_ages,
+        first_age=int(assembled.ages[0]) - assembled.young_ages,
         spawners="ssb" in shown,
         stock_weights="biomass" in shown,
         catch_weights="catch_weight_reported" in shown,

@@ -1,0 +1,211 @@
+"""Reference points from a long simulation at each rate of fishing, after ICES's eqsim.
+
+Every rate meets the same noise. The last years of each run are kept, and the points are read off
+their quantiles.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+from scipy.special import ndtr
+
+from kafka_jax._xla.compiling import vectorised
+from kafka_jax._xla.runtime import in_threads
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.dynamics import Dynamics, Outlook
+
+YEARS, KEPT_YEARS = 200, 50
+RATES_AT_ONCE = 24
+ACCEPTED_RISK = 0.05
+
+_DRAWS_AT_ONCE = 50
+_NEARLY_BEST = 0.95
+# Quantiles are averaged over this much probability, or the top of a flat curve would be jagged.
+_SMOOTHING = 0.04
+
+
+class Runs(NamedTuple):
+    """What the simulation starts from, by draw, and its noise by draw and year.
+
+    `fishing_error` multiplies the rate that is aimed at. `chance` picks each year's biology.
+    """
+
+    outlook: Outlook
+    limit: AnyArray
+    trigger: AnyArray
+    renewal: AnyArray
+    fishing_error: AnyArray
+    chance: AnyArray
+
+
+def autocorrelated(innovations: np.ndarray, autocorrelation: float) -> np.ndarray:
+    """A stationary series along the last axis."""
+    series = innovations.copy()
+    series[..., 0] /= np.sqrt(1 - autocorrelation**2)
+    for year in range(1, series.shape[-1]):
+        series[..., year] += autocorrelation * series[..., year - 1]
+    return series
+
+
+def runs_from(
+    outlook: Outlook, limit: AnyArray, trigger: AnyArray, error: tuple[float, float], seed: int
+) -> Runs:
+    """`error` is the sd of the innovations in log F, and its autocorrelation."""
+    generator, size = np.random.default_rng(seed), (len(limit), YEARS)
+    renewal, innovations = generator.normal(size=(2, *size))
+    fishing_error = np.exp(autocorrelated(error[0] * innovations, error[1]))
+    return Runs(outlook, limit, trigger, renewal, fishing_error, generator.uniform(size=(*size, 2)))
+
+
+@partial(vectorised, static=["dynamics"])
+def _simulate(
+    dynamics: Dynamics, runs: Runs, rates: Array, uses_trigger: Array, landed: Array | None
+) -> tuple[Array, Array]:
+    """Yield and stock, by draw, kept year and rate."""
+
+    def at_rate(
+        world: Any, noise: Array, state: Any, rate: Array, trigger: Array
+    ) -> tuple[Any, Any]:
+        def cut() -> Array:
+            return rate * jnp.minimum(dynamics.stock(world, state) / trigger, 1.0)
+
+        fishing = jnp.minimum(jax.lax.cond(uses_trigger, cut, lambda: rate), dynamics.most_fishing)
+        following, record = dynamics.step(world, state, fishing, noise)
+        if landed is None:
+            return following, (dynamics.catch(world, state, fishing), record.stock)
+        return following, (jnp.sum(record.catch_at_age.T * landed, axis=-1), record.stock)
+
+    def one_draw(run: Runs) -> tuple[Array, Array]:
+        start = run.outlook
+
+        def year(states: Any, row: Sequence[Array]) -> tuple[Any, Any]:
+            renewal, error, chance = row
+            world = dynamics.varied(start.world, start.variation, chance)
+            # As in eqsim, only recruitment or production is noisy, and survival is not.
+            shared = world, renewal * (np.arange(dynamics.step_deviates) == 0)
+            if dynamics.takes_lanes:
+                world, noise = _in_lanes(shared, 1)
+                return at_rate(world, noise, states, rates * error, run.trigger)
+            return jax.vmap(partial(at_rate, *shared), (-1, 0, None), -1)(
+                states, rates * error, run.trigger
+            )
+
+        rows = run.renewal, run.fishing_error, run.chance
+        settled = jax.lax.scan(
+            year, _in_lanes(start.state, len(rates)), [a[:-KEPT_YEARS] for a in rows]
+        )[0]
+        return jax.lax.scan(year, settled, [a[-KEPT_YEARS:] for a in rows])[1]
+
+    return jax.lax.map(one_draw, runs)
+
+
+def _in_lanes(arrays: Any, count: int) -> Any:
+    return jax.tree.map(lambda a: jnp.broadcast_to(a[..., None], (*a.shape, count)), arrays)
+
+
+def outcomes(
+    parts: Sequence[tuple[Dynamics, Runs]],
+    rates: np.ndarray,
+    uses_trigger: bool = False,
+    landed: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """For each rate, the long run's yield and stock, and its risk of a stock below the limit.
+
+    `landed` is the weight that is landed of each fish caught at each age, if yield is landings.
+    """
+
+    def block(job: tuple[Dynamics, Runs, np.ndarray]) -> np.ndarray:
+        dynamics, runs, rows = job
+        own = jax.tree.map(lambda draws: draws[np.resize(rows, _DRAWS_AT_ONCE)], runs)
+        taken, stock = _simulate(dynamics, own, rates, uses_trigger, landed)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = np.stack([taken, stock, stock / own.limit[:, None, None]])[:, : len(rows)]
+        return np.moveaxis(found, -1, 1).reshape(3, len(rates), -1)
+
+    jobs = [
+        (dynamics, runs, np.arange(len(runs.limit))[first : first + _DRAWS_AT_ONCE])
+        for dynamics, runs in parts
+        for first in range(0, len(runs.limit), _DRAWS_AT_ONCE)
+    ]
+    # A draw that cannot be computed counts as a stock that is gone.
+    values = np.nan_to_num(np.concatenate(in_threads(block, jobs), axis=2), copy=False)
+    values.sort(axis=2)
+    (taken, stock, in_limits), count = values, values.shape[2]
+    middle = np.diff(ndtr((np.linspace(0, 1, count + 1) - 0.5).clip(-0.15, 0.15) / _SMOOTHING))
+    columns = {"fishing": rates, "with_trigger": uses_trigger}
+    for name, own in (("yield", taken), ("stock", stock)):
+        columns[name] = np.exp(np.log(own.clip(1e-300)) @ middle / middle.sum())
+        columns |= {
+            f"{name}_lower": own[:, int(0.025 * count)],
+            f"{name}_upper": own[:, int(0.975 * count)],
+        }
+    return pd.DataFrame(
+        columns
+        | {
+            "risk": np.mean(in_limits < 1, axis=1),
+            "low_in_limits": in_limits[:, int(ACCEPTED_RISK * count)],
+            "median_in_limits": in_limits[:, count // 2],
+        }
+    )
+
+
+class LongRun(NamedTuple):
+    """The outcomes at each rate, and the points. A point beyond the rates tried is NaN."""
+
+    table: pd.DataFrame
+    points: dict[str, float]
+
+
+def long_run(
+    simulate: Callable[[np.ndarray, bool], pd.DataFrame], most: float, has_trigger: bool
+) -> LongRun:
+    """Rates up to `most` are tried, and then more of them around the largest yield."""
+    coarse = most * np.linspace(0, 1, RATES_AT_ONCE) ** 2
+    wide = simulate(coarse, False)
+    best = int(np.clip(wide["yield"].argmax(), 1, RATES_AT_ONCE - 2))
+    close = simulate(
+        np.linspace(coarse[best - 1], coarse[best + 1], RATES_AT_ONCE + 2)[1:-1], False
+    )
+    table = pd.concat([wide, close]).sort_values("fishing", ignore_index=True)
+    points = _of_yield(table) | {
+        "fp05": _falls_to(1.0, table["fishing"], table["low_in_limits"]),
+        "flim": _falls_to(1.0, table["fishing"], table["median_in_limits"]),
+    }
+    if has_trigger:
+        ruled = simulate(coarse, True)
+        points["fp05_with_trigger"] = _falls_to(1.0, ruled["fishing"], ruled["low_in_limits"])
+        table = pd.concat([table, ruled], ignore_index=True)
+    return LongRun(table.drop(columns=["low_in_limits", "median_in_limits"]), points)
+
+
+def _of_yield(table: pd.DataFrame) -> dict[str, float]:
+    rates, yields = table["fishing"].to_numpy(), table["yield"].to_numpy()
+    best = int(yields.argmax())
+    if best in (0, len(rates) - 1):
+        return dict.fromkeys(("fmsy", "fmsy_lower", "fmsy_upper", "msy", "bmsy"), np.nan)
+    bend, slope, _ = np.polyfit(
+        rates[best - 1 : best + 2], yields[best - 1 : best + 2] / yields[best], 2
+    )
+    fmsy, nearly = -slope / (2 * bend), _NEARLY_BEST * yields[best]
+    return {
+        "fmsy": fmsy,
+        "fmsy_lower": _falls_to(nearly, rates[best::-1], yields[best::-1]),
+        "fmsy_upper": _falls_to(nearly, rates[best:], yields[best:]),
+        "msy": yields[best],
+        "bmsy": float(np.interp(fmsy, rates, table["stock"])),
+    }
+
+
+def _falls_to(level: float, rates: AnyArray, values: AnyArray) -> float:
+    """The first rate at which the values fall to the level, or NaN if they never do."""
+    rates, values = np.asarray(rates), np.asarray(values)
+    if not (below := values < level).any():
+        return np.nan
+    pair = np.s_[max(below.argmax() - 1, 0) : below.argmax() + 1]
+    return float(np.interp(-level, -values[pair], rates[pair]))

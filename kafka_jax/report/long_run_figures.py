@@ -1,0 +1,96 @@
+"""Figures of the stock-recruit curves, and of the long run at each rate of fishing."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from kafka_jax.advice.long_run import ACCEPTED_RISK
+from kafka_jax.basics.messages import said, say
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    RED,
+    band,
+    in_full,
+    legend_below,
+    panels,
+)
+from kafka_jax.report.labels import CELLS
+from kafka_jax.report.words import has_limit
+from kafka_jax.storage.assessment import Assessment
+
+_LABELLED_YEARS = 3
+
+
+def stock_recruits(assessment: Assessment) -> Figure:
+    pairs, curves = assessment.tables["stock_recruits"], assessment.tables["recruitment_curves"]
+    advice, roles = assessment.tables["advice"].iloc[0], assessment.roles
+    figure, (axes,) = panels(1, height=3.6)
+    for colour, (name, rows) in zip(COLOURS[2:], curves.groupby("curve", sort=False), strict=False):
+        if name == advice["recruitment"]:
+            band(
+                axes, rows.assign(year=rows["stock"]), BLUE, CELLS["curve"][str(name)], linewidth=2
+            )
+        else:
+            label = say("{}, {:.0%}", said(CELLS["curve"][str(name)]), rows["share"].iloc[0])
+            axes.plot(rows["stock"], rows["estimate"], color=colour, linewidth=1, label=label)
+    for is_used, label in ((True, "Year classes"), (False, "Left out")):
+        if len(own := pairs[pairs["used"] == is_used]):
+            face = "black" if is_used else "white"
+            axes.plot(
+                own["stock"], own["recruits"], "o", color="black", mfc=face, ms=3, label=label
+            )
+    for year, stock, recruits in (
+        pairs[["year", "stock", "recruits"]].tail(_LABELLED_YEARS).to_numpy()
+    ):
+        axes.annotate(
+            f"{year:.0f}", (stock, recruits), xytext=(3, 3), textcoords="offset points", size=7
+        )
+    if has_limit(assessment):
+        axes.axvline(advice["limit"], color=RED, linewidth=1, label="Limit")
+    labels = [assessment.family.quantity(name).label for name in (roles.stock, roles.recruitment)]
+    axes.set(xlabel=labels[0], ylabel=labels[1], xlim=(0, curves["stock"].max()), ylim=(0, None))
+    in_full(axes.xaxis)
+    in_full(axes.yaxis)
+    legend_below(figure, axes)
+    return figure
+
+
+def long_run(assessment: Assessment) -> Figure:
+    table, advice = assessment.tables["long_run"], assessment.tables["advice"].iloc[0]
+    points = assessment.tables["reference_points"].set_index("point")["estimate"]
+    fmsy = points.get("fmsy_stochastic", points.get("fmsy", 0.0))
+    shown = max(
+        points.get("fmsy_upper", 0.0), min(points.get("fp05", 0.0), 3 * fmsy), advice["rate"]
+    )
+    table = table[table["fishing"] <= (1.6 * shown or table["fishing"].max())]
+    plain, ruled = table[~table["with_trigger"]], table[table["with_trigger"]]
+    figure, axes = panels(3, 3)
+    for one, name in zip(axes, ("yield", "stock"), strict=False):
+        columns = {
+            "fishing": "year",
+            name: "estimate",
+            f"{name}_lower": "lower",
+            f"{name}_upper": "upper",
+        }
+        band(one, plain.rename(columns=columns), BLUE, "At a constant rate")
+    axes[2].plot(plain["fishing"], plain["risk"], color=BLUE)
+    if len(ruled):
+        axes[2].plot(ruled["fishing"], ruled["risk"], color=GREEN, label="With the trigger")
+    axes[2].axhline(ACCEPTED_RISK, color=GREY, linewidth=0.8, linestyle=":")
+    if has_limit(assessment):
+        axes[1].axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
+    family, roles = assessment.family, assessment.roles
+    titles = "Yield", family.quantity(roles.stock).label, "Years below the limit"
+    for one, title in zip(axes, titles, strict=True):
+        if fmsy:
+            one.axvline(fmsy, color="black", linewidth=0.8, linestyle="--", label="Fmsy")
+        one.set(
+            title=title, xlabel=family.quantity(roles.fishing).label, xlim=(0, None), ylim=(0, None)
+        )
+        one.locator_params(nbins=5)
+        in_full(one.yaxis)
+    axes[2].yaxis.set_major_formatter(PercentFormatter(1.0))
+    legend_below(figure, *axes)
+    return figure

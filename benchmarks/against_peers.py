@@ -87,7 +87,7 @@ def show(timings: list[Timing]) -> None:
 @sequential
 def _modes(template: Template, search: Search, catch: jax.Array, indices: jax.Array) -> jax.Array:
     return jax.lax.map(
-        lambda data: search_from(for_data(template, *data), search).point, (catch, indices)
+        lambda data: search_from(for_data(template, *data), search)[0].point, (catch, indices)
     )
 
 

@@ -12,12 +12,14 @@ from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.evaluation import report_at_one
 from kafka_jax.problem import registry
 from kafka_jax.problem.dynamics import SamplingNoise
+from kafka_jax.storage.model_files import model_file
+from kafka_jax.studies.simulation import informed_keys
 
 FAMILIES = [*registry.families().values(), Pond.family]
 
 
 def tables_of_numbers():
-    """For a family with no simulator, which must then take abundance and catch at age."""
+    """For a family that no simulator suits."""
     rng, total = np.random.default_rng(0), 0.2 + 0.4 / (1 + np.exp(3.0 - np.arange(6)))
     numbers = np.tile(1000 * np.exp(total[0] - np.cumsum(total)), (12, 1))
     numbers *= rng.lognormal(0, 0.03, numbers.shape)
@@ -33,6 +35,12 @@ def case(request):
         patch.setitem(registry.added_families, "pond", Pond.family)
         if simulator := family.simulator():
             stock, _, model = kj.simulate(simulator(), seed=7)
+        elif family.suits((simulation := kj.simulate(seed=7)).stock):
+            keys = informed_keys(simulation, {"model": family.all_names[0]}, "test")
+            stock, model = (
+                simulation.stock,
+                model_file(keys, "test").for_stock(simulation.stock).model,
+            )
         else:
             kind, implied = family.models()[family.all_names[0]]
             stock, model = tables_of_numbers(), kind(**implied)
@@ -82,10 +90,15 @@ def test_diagnostics_advice_report_and_storage(case, tmp_path):
 
 
 def test_a_grid_recovers_the_truth(case, tmp_path):
-    fit = case[2]
-    grid = {"operating_model": fit.family.name, "replicates": 12, "estimators": {"own": {}}}
-    if not fit.family.simulator():
-        with pytest.raises(kj.InputError, match="no operating_model"):
+    _, model, fit = case
+    operating = fit.family.name if fit.family.simulator() else "cohort"
+    grid = {
+        "operating_model": operating,
+        "replicates": 12,
+        "estimators": {"own": {"model": fit.model}},
+    }
+    if refusal := refuses(model, "that have a likelihood"):
+        with refusal:
             kj.grid(grid, tmp_path)
         return
     scores = kj.grid(grid, tmp_path).query("period == 'with_index'").set_index("quantity")

@@ -12,6 +12,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache, wraps
 from inspect import signature
 from types import ModuleType
@@ -40,7 +41,8 @@ _VECTOR_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 
-Style = Literal["ordinary", "sequential", "vectorised"]
+# "whole" is "sequential" for a program whose steps are tiny however large its arguments.
+Style = Literal["ordinary", "sequential", "vectorised", "whole"]
 
 # With more numbers than this in its first argument, a program's steps are no longer tiny.
 _SMALL = 5000
@@ -76,6 +78,24 @@ def _options(style: Style) -> dict[str, Any]:
 
 def _is_wanted() -> bool:
     return not os.environ.get("KAFKA_JAX_PLAIN")
+
+
+_marks_loops = ContextVar("marks_loops", default=False)
+
+
+def small_loop(function: Callable[..., _Out]) -> Callable[..., _Out]:
+    """A loop of small steps, made one native function within a program that is too large to be
+    one. It must use every argument. Outside our own programs it is left as it is."""
+    inner = jax.jit(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> _Out:
+        result: _Out = inner(*arguments)
+        if _marks_loops.get():
+            result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return result
+
+    return call
 
 
 def _operations(jaxpr: Jaxpr) -> Iterator[str]:
@@ -132,7 +152,11 @@ def _compile(
         return result
 
     vector = jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in arguments.kinds),), float)
-    names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+    token = _marks_loops.set(not as_one and current_device().platform == "cpu" and _is_wanted())
+    try:
+        names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+    finally:
+        _marks_loops.reset(token)
     options = _options(style)
     if as_one and not any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names):
         with suppress(jax.errors.JaxRuntimeError):
@@ -149,7 +173,7 @@ def compiled(
     locks: dict[Any, threading.Lock] = {}
 
     def build(device: jax.Device, packing: _Packing, constants: dict[str, Any], size: int) -> Any:
-        is_small = style == "vectorised" or (style == "sequential" and size <= _SMALL)
+        is_small = style in ("vectorised", "whole") or (style == "sequential" and size <= _SMALL)
         as_one = is_small and device.platform == "cpu" and _is_wanted()
         description = repr(
             [

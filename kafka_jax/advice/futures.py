@@ -57,13 +57,21 @@ def joined(parts: Sequence[Any]) -> Any:
 
 def draw_outlooks(fit: Assessment, member: Member, count: int, seed: int) -> Outlook:
     """Draws of where one model's forecast starts, with their reference points."""
-    problem, generator, parts = member.problem, np.random.default_rng(seed), []
+    problem, generator = member.problem, np.random.default_rng(seed)
+    parts: list[tuple[Outlook, np.ndarray]] = []
     target, dynamics, roles = problem.target, problem.dynamics, problem.roles
-    points = member.draws(count, seed)
-    for block in np.resize(points, (-(-count // _DRAWS_AT_ONCE), _DRAWS_AT_ONCE, points.shape[1])):
-        # A draw that overflows is counted when it is projected.
-        with np.errstate(all="ignore"):
-            params, report = target.space.unpack(block, np), report_at(target, block)
+    blocks = -(-count // _DRAWS_AT_ONCE)
+    # Where each draw of the parameters costs a search, the states hold most of the doubt. So one
+    # block of such draws serves again and again, with other draws of the states.
+    points = member.draws(min(count, _DRAWS_AT_ONCE) if target.searches else count, seed)
+    for block in np.resize(points, (blocks, _DRAWS_AT_ONCE, points.shape[1])):
+        if not (parts and target.searches):
+            # A draw that overflows is counted when it is projected.
+            with np.errstate(all="ignore"):
+                params, report = (
+                    target.space.unpack(block, np),
+                    report_at(target, block, predicts=False),
+                )
         noise = generator.normal(size=(len(block), dynamics.outlook_deviates))
         outlook = _outlooks(dynamics, params, target.data, report, noise)
         parts.append((outlook, report.estimates[roles.stock].value))
@@ -73,7 +81,7 @@ def draw_outlooks(fit: Assessment, member: Member, count: int, seed: int) -> Out
             fit.series(name).reindex(problem.years).to_numpy()
             for name in (roles.stock, roles.recruitment)
         )
-        found = points_from_history(history, stock, recruits, int(problem.ages.fished[0]))
+        found = points_from_history(history, stock, recruits, problem.ages.of_recruits)
         outlook.points.update({name: d for name, d in found.items() if np.isfinite(d).any()})
     return outlook._replace(points=dict(sorted(outlook.points.items())))
 

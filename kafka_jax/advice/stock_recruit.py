@@ -82,7 +82,7 @@ def curves_for(fit: Assessment, problem: Problem, settings: AdviceSettings) -> C
     assert problem.ages is not None
     stock = fit.series(problem.roles.stock)
     recruits = fit.series(problem.roles.recruitment).reindex(stock.index).to_numpy()
-    born = offspring(recruits, int(problem.ages.fished[0]))
+    born = offspring(recruits, problem.ages.of_recruits)
     pairs = pd.DataFrame({"year": stock.index, "stock": stock.to_numpy(), "recruits": born})
     pairs = pairs[(pairs["stock"] > 0) & (pairs["recruits"] > 0)].assign(used=True)
     for first, last in settings.recruitment_without or ():

@@ -64,7 +64,7 @@ def adviser_for(problem: Problem, policy: Policy, draws: int, interim_years: int
         mirrored(interim_years + 2, dynamics.step_deviates),
     )
     shown = np.isin(problem.years, problem.reported_years[problem.roles.stock])
-    age = None if problem.ages is None else int(problem.ages.fished[0])
+    age = None if problem.ages is None else problem.ages.of_recruits
     return Adviser(dynamics, problem.roles, age, policy, shown, deviates)
 
 
@@ -84,13 +84,13 @@ def advised(
 ) -> Advised:
     """Fit the target, and set the catch limit for the year after the `interim` catches."""
     space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
-    point, value, _ = search_from(target, search)
+    (point, value, _), target = search_from(target, search)
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []
 
     def at(row: tuple[Array, Array]) -> tuple[Array, tuple[Outlook, list[Array]]]:
         working, noise = row
-        report = target.report(working)
+        report = target.report(working, predicts=False)[1]
         outlook = dynamics.outlook(space.unpack(working), target.data, report, noise)
         points = {name: one for name, one in outlook.points.items() if name in wanted}
         series = [report.estimates[name].value for name in histories]

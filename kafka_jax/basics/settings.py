@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from kafka_jax.errors import InputError
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Periods = Annotated[list[tuple[int, int]], Field(min_length=1)]
 
 _Table = TypeVar("_Table", bound=BaseModel)
 
@@ -67,3 +68,14 @@ def validated(kind: type[_Table], given: Any, place: str) -> _Table:
                 text += f", not {fault['input']!r}."
             faults.append(f"{place}: {where + ': ' if where else ''}{text}")
         raise InputError("\n".join(faults)) from None
+
+
+def overlaid(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key. A prior is replaced whole."""
+    merged = dict(base)
+    for key, value in top.items():
+        both = (
+            isinstance(value, dict) and isinstance(merged.get(key), dict) and "prior" not in value
+        )
+        merged[key] = overlaid(merged[key], value) if both else value
+    return merged

@@ -12,7 +12,7 @@ from kafka_jax.diagnostics.advice_sensitivity import without_each_index
 from kafka_jax.diagnostics.checks import Check, OwnChecks, check_table, judged
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.fitting.labelling import with_run
-from kafka_jax.fitting.restoring import setup_of
+from kafka_jax.fitting.restoring import members, setup_of
 from kafka_jax.storage.assessment import Assessment
 from kafka_jax.storage.review_settings import AdviceSettings
 
@@ -110,8 +110,9 @@ def _limit(advice: pd.Series, fit: Assessment) -> list[Check]:
 
 
 def _recruitment_age(fit: Assessment) -> int:
-    assert fit.stock.catch_at_age is not None
-    return int(fit.stock.catch_at_age.columns[0])
+    ages = members(fit)[0].problem.ages
+    assert ages is not None
+    return ages.of_recruits
 
 
 def _share_of_best(stock: pd.Series) -> float:

@@ -12,7 +12,7 @@ from kafka_jax.basics.remarks import listing
 from kafka_jax.diagnostics.checks import Findings, judged
 from kafka_jax.diagnostics.profiles import chief_parameters
 from kafka_jax.diagnostics.refits import Refitter
-from kafka_jax.fitting.restoring import Member, shares_of
+from kafka_jax.fitting.restoring import Member, shares_of, with_same_sources
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.problem.observations import Predictions
 from kafka_jax.problem.space import Space
@@ -38,9 +38,10 @@ def pooled_predictions(weighted: Sequence[Member], draws: int, seed: int) -> Pre
 def posterior_checks(refitter: Refitter) -> Findings:
     if refitter.assessment.runs[0].method != "nuts":
         return Findings({}, [])
-    indices, years = refitter.problem.observations, refitter.problem.years
+    alike = with_same_sources(refitter.members)
+    indices, years = alike[0].problem.observations, alike[0].problem.years
     seed = refitter.assessment.seed
-    predictions = pooled_predictions(refitter.members, _DRAWS, seed)
+    predictions = pooled_predictions(alike, _DRAWS, seed)
     noise = np.random.default_rng(seed).normal(size=predictions.sd.shape)
     replicas = indices.replicas(predictions, noise)
 

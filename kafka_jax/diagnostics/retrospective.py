@@ -1,7 +1,5 @@
 """What the assessment would have said in earlier years, and how well it foresaw the indices."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -9,8 +7,8 @@ from kafka_jax.basics.messages import say, text_column
 from kafka_jax.basics.remarks import listing, spans
 from kafka_jax.diagnostics.checks import Check, Findings, judged
 from kafka_jax.diagnostics.refits import Refitter
+from kafka_jax.fitting.hindcast import one_year_ahead
 from kafka_jax.fitting.restoring import members
-from kafka_jax.inference.evaluation import report_at_one
 from kafka_jax.problem.model import Mask
 from kafka_jax.storage.assessment import Assessment, rows_of
 
@@ -110,17 +108,17 @@ def mase(observed: np.ndarray, predicted: np.ndarray, previous: np.ndarray) -> f
 
 
 def hindcast(refitter: Refitter, count: int) -> Findings:
-    rows = [
-        row
+    each = (
+        _foreseen(refitter, peel, mask)
         for mask, peel in refitter.peels(count).items()
         if not isinstance(peel, str)
-        for row in _one_year_ahead(refitter, peel, mask)
-    ]
+    )
+    rows = [table for table in each if len(table)]
     name = "Hindcast skill"
     if not rows:
         finding = "No index value could be predicted from a peel."
         return Findings({}, [Check(name, "warn", finding, "Raise peels under [diagnostics].")])
-    table = pd.DataFrame(rows).sort_values(["index", "source", "year"], kind="stable")
+    table = pd.concat(rows).sort_values(["index", "source", "year"], kind="stable")
     skill = pd.DataFrame(
         [
             (index, mase(*own[["observed", "predicted", "previous"]].to_numpy().T), len(own))
@@ -142,37 +140,10 @@ def hindcast(refitter: Refitter, count: int) -> Findings:
     return Findings({"hindcast": table, "mase": skill}, [check])
 
 
-def _one_year_ahead(refitter: Refitter, peel: Assessment, mask: Mask) -> list[Mapping[str, object]]:
-    """Each source's first value that the peel had not seen."""
+def _foreseen(refitter: Refitter, peel: Assessment, mask: Mask) -> pd.DataFrame:
     candidates = members(peel, mask._replace(knows_catch=True))
-    fitted = sum(
-        one.weight * weight * report_at_one(one.problem.target, point).details.predictions.fitted
-        for one in candidates
-        for point, weight in zip(*one.optima, strict=True)
+    tables = [one_year_ahead(refitter.problem, one.problem, *one.optima) for one in candidates]
+    predicted = sum(
+        one.weight * table["predicted"] for one, table in zip(candidates, tables, strict=True)
     )
-    whole, own = refitter.problem, candidates[0].problem
-    assert mask.until is not None and isinstance(fitted, np.ndarray)
-    rows: list[Mapping[str, object]] = []
-    for source, (label, name) in enumerate(
-        zip(whole.indices.labels, whole.indices.names, strict=True)
-    ):
-        of_index = whole.indices.values[:, np.array(whole.indices.names) == name].any(axis=1)
-        if not of_index.any():
-            continue
-        year = mask.until + max(whole.years[of_index][-1] - whole.last_catch_year, 0) + 1
-        observed, earlier = (
-            whole.indices.values[year - whole.years[0], source],
-            own.indices.values[:, source],
-        )
-        if observed > 0 and earlier.any():
-            rows.append(
-                {
-                    "index": name,
-                    "source": label,
-                    "year": year,
-                    "observed": observed,
-                    "predicted": fitted[year - own.years[0], source],
-                    "previous": earlier[earlier > 0][-1],
-                }
-            )
-    return rows
+    return tables[0].assign(predicted=predicted)

@@ -14,22 +14,39 @@ from kafka_jax.storage.assessment import Run
 _ENDS = list(Interval._fields)
 
 
-def average(outcomes: Sequence[Outcome], weights: np.ndarray, seed: int) -> Outcome:
-    """Of candidates that converged, under one method. They share their data, and so their rows."""
+def average(
+    outcomes: Sequence[Outcome], weights: np.ndarray, seed: int, groups: Sequence[str] | None = None
+) -> Outcome:
+    """Mix candidates that converged under one method, in the rows that all of them have.
+
+    `groups` limits the parameters that are mixed.
+    """
     first, runs = outcomes[0].tables, [outcome.run for outcome in outcomes]
+    each_states = _common_rows([outcome.tables["states"] for outcome in outcomes], "quantity")
+    each_sources = _common_rows([outcome.tables["sources"] for outcome in outcomes], "source")
     method = runs[0].method
     posteriors = [run.arrays["posterior"] for run in runs]
     by_name = [outcome.tables["parameters"].set_index("parameter") for outcome in outcomes]
     names = [name for name in by_name[0].index if all(name in table.index for table in by_name)]
+    if groups is not None:
+        kept = {*groups, *each_states[0]["quantity"]}
+        names = [name for name in names if name.partition("[")[0] in kept]
+        posteriors = [
+            {n: d for n, d in one.items() if n.partition("[")[0] in kept} for one in posteriors
+        ]
     shared = [table.loc[names] for table in by_name]
 
-    states = first["states"].assign(model=AVERAGE)
+    states = each_states[0].assign(model=AVERAGE)
     parameters = first["parameters"][first["parameters"]["parameter"].isin(names)]
     parameters = parameters.assign(
         model=AVERAGE, fixed=np.all([t["fixed"] for t in shared], axis=0)
     )
     parameters[_ENDS] = _mixed(shared, weights)
-    if method == "nuts":
+    is_alike = all(
+        len(own) == len(one.tables["states"])
+        for own, one in zip(each_states, outcomes, strict=True)
+    )
+    if method == "nuts" and is_alike:
         series = states["quantity"].unique()
         draws = [
             np.concatenate([_flat(one[name]) for name in series], axis=1) for one in posteriors
@@ -44,12 +61,21 @@ def average(outcomes: Sequence[Outcome], weights: np.ndarray, seed: int) -> Outc
         parameters["ess"] = np.min([table["ess"] for table in shared], axis=0)
         parameters["r_hat"] = np.max([table["r_hat"] for table in shared], axis=0)
     else:
-        states[_ENDS] = _mixed([outcome.tables["states"] for outcome in outcomes], weights)
-    sources = first["sources"].assign(model=AVERAGE)
+        states[_ENDS] = _mixed(each_states, weights)
+    sources = each_sources[0].assign(model=AVERAGE)
     for column in ("fitted", "predicted", "residual", "weight"):
-        sources[column] = weights @ [outcome.tables["sources"][column] for outcome in outcomes]
+        sources[column] = weights @ [table[column] for table in each_sources]
     run = Run(AVERAGE, method, [], {}, {"posterior": _resampled(posteriors, weights, seed)})
     return Outcome(run, {"states": states, "parameters": parameters, "sources": sources})
+
+
+def _common_rows(tables: Sequence[pd.DataFrame], label: str) -> list[pd.DataFrame]:
+    keys = [pd.MultiIndex.from_frame(table[[label, "year"]]) for table in tables]
+    common = keys[0][np.all([keys[0].isin(other) for other in keys], axis=0)]
+    return [
+        table.iloc[own.get_indexer(common)].reset_index(drop=True)
+        for table, own in zip(tables, keys, strict=True)
+    ]
 
 
 def _mixed(tables: Sequence[pd.DataFrame], weights: np.ndarray) -> np.ndarray:
@@ -65,8 +91,12 @@ def _resampled(
     posteriors: Sequence[dict[str, np.ndarray]], weights: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """Each draw comes from one candidate, picked by weight."""
-    names = [name for name in posteriors[0] if all(name in one for one in posteriors)]
-    chains, draws = np.min([one[names[0]].shape[:2] for one in posteriors], axis=0)
+    names = [
+        name
+        for name, own in posteriors[0].items()
+        if all(name in one and one[name].shape[2:] == own.shape[2:] for one in posteriors)
+    ]
+    chains, draws = np.min([next(iter(one.values())).shape[:2] for one in posteriors], axis=0)
     picked = np.random.default_rng(seed).choice(len(weights), (chains, draws), p=weights)
     chain, draw = np.ogrid[:chains, :draws]
     return {

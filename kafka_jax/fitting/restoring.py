@@ -81,6 +81,14 @@ def optima_of(weighted: Sequence[Member]) -> dict[str, list[dict[str, float]]]:
     }
 
 
+def with_same_sources(weighted: Sequence[Member]) -> list[Member]:
+    """The members whose predictions can be pooled with the heaviest one's, weighted among them."""
+    shape = max(weighted, key=lambda one: one.weight).problem.observations.values.shape
+    alike = [one for one in weighted if one.problem.observations.values.shape == shape]
+    total = sum(one.weight for one in alike)
+    return [one._replace(weight=one.weight / total) for one in alike]
+
+
 def shares_of(weighted: Sequence[Member], draws: int) -> list[tuple[Member, int]]:
     """The draws, shared out by weight among the members that get any."""
     ends = np.round(draws * np.cumsum([member.weight for member in weighted])).astype(int)

@@ -122,7 +122,7 @@ def _candidates(job: Job, model: Ensemble) -> tuple[list[Problem], list[Method]]
 def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
     problems, methods = _candidates(job, model)
     job.progress("Fitting the shortened series", None)
-    shortened = weighting.fit_shortened(job, problems, model.end_years)
+    shortened = weighting.fit_shortened(job, problems, model)
     outcomes = []
     for method in methods:
         outcomes += _weighted(job, model, method, problems, shortened)
@@ -155,7 +155,12 @@ def _weighted(
                 )
             )
         else:
-            rows[name] = weighting.criteria_row(problem, solution, job.remarks)
+            # Models that are weighed by hindcast may fit different data, so AIC cannot rank them.
+            rows[name] = (
+                {"hindcast_error": shortened[name].hindcast.mean() ** 0.5}
+                if weighting.weighs_by_hindcast(model)
+                else weighting.criteria_row(problem, solution, job.remarks)
+            )
             converged.append(outcomes[-1])
     if not converged:
         return [*outcomes, Outcome(Run(AVERAGE, method, ["No candidate converged."], {}, {}), {})]
@@ -165,6 +170,6 @@ def _weighted(
     used = weighting.weights_to_use(found.weights, model, job.remarks)
     tables = weighting.weight_tables(found)
     tables["criteria"] = table.assign(weight=used).rename_axis("model").reset_index()
-    mixed = average(converged, used.to_numpy(), job.settings.seed)
+    mixed = average(converged, used.to_numpy(), job.settings.seed, model.shared_parameters)
     mixed.tables.update({name: table.assign(method=method) for name, table in tables.items()})
     return [mixed, *outcomes]

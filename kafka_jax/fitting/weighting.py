@@ -10,6 +10,7 @@ from kafka_jax._xla.runtime import in_threads
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.errors import InputError
+from kafka_jax.fitting.hindcast import one_year_ahead
 from kafka_jax.fitting.job import Job
 from kafka_jax.inference import criteria
 from kafka_jax.inference.evaluation import report_at
@@ -26,11 +27,14 @@ class Shortened(NamedTuple):
     """One candidate's fits to ever shorter series, by end year. NaN marks a failed fit.
 
     `forecast` is the log stock `LEAD` years after the end year, given the catch in between.
+    `hindcast` is the mean squared log error of the next index values. An ensemble that is weighted
+    by that has only that.
     """
 
     aic: pd.Series
     estimate: pd.Series
     forecast: pd.Series
+    hindcast: pd.Series
 
 
 class Weighting(NamedTuple):
@@ -39,6 +43,10 @@ class Weighting(NamedTuple):
     weights: pd.DataFrame
     series: pd.DataFrame
     dirichlet: pd.DataFrame
+
+
+def weighs_by_hindcast(model: Ensemble) -> bool:
+    return str(model.weighting) == "hindcast"
 
 
 def _count(problem: Problem) -> int:
@@ -52,37 +60,43 @@ def _end_years(problem: Problem, wanted: int) -> list[int]:
     return list(range(min(max(earliest, last - wanted - LEAD - POOLED_YEARS + 2), last), last + 1))
 
 
-def _fit_shortened(job: Job, problem: Problem, mask: Mask) -> np.ndarray:
-    """AIC, and the log stock in the end year and `LEAD` years on."""
+def _fit_shortened(job: Job, problem: Problem, mask: Mask, by_hindcast: bool) -> np.ndarray:
+    """One row of `Shortened`."""
     model = problem.portable
     try:
         peel = model.prepare(job.stock, mask)
     except InputError:
-        return np.full(3, np.nan)
+        return np.full(4, np.nan)
     mode = find_mode(peel.target, job.settings.map, job.settings.seed, job.known_points(peel))
     if mode.failures:
-        return np.full(3, np.nan)
+        return np.full(4, np.nan)
     hindcast = model.prepare(job.stock, mask._replace(knows_catch=True)).target
     points, _, weights = mode.optima or (mode.best.point[None], None, np.ones(1))
+    if by_hindcast:
+        ahead = one_year_ahead(problem, peel, points, weights)
+        errors = np.log(ahead["observed"].astype(float) / ahead["predicted"].astype(float))
+        return np.array([np.nan, np.nan, np.nan, (errors**2).mean()])
     sizes = report_at(hindcast, points, details=False).estimates[peel.roles.size]
     likelihood = report_at(peel.target, mode.best.point[None], details=False).log_likelihood.sum()
     ends = mask.until - peel.years[0] + np.array([0, LEAD])
     return np.array(
-        [criteria.aic(likelihood, _count(peel)), *weights @ np.log(sizes.value[:, ends])]
+        [criteria.aic(likelihood, _count(peel)), *weights @ np.log(sizes.value[:, ends]), np.nan]
     )
 
 
-def fit_shortened(job: Job, problems: Sequence[Problem], wanted: int) -> dict[str, Shortened]:
-    """By the mode, whatever the main engine: there are many such fits."""
-    years = _end_years(problems[0], wanted)
+def fit_shortened(job: Job, problems: Sequence[Problem], model: Ensemble) -> dict[str, Shortened]:
+    """Fit each candidate to ever shorter series. That is by the mode, since there are many."""
+    years, by_hindcast = _end_years(problems[0], model.end_years), weighs_by_hindcast(model)
+    if by_hindcast:  # The whole series has nothing left to foresee.
+        years = years[:-1][1 - model.end_years - POOLED_YEARS :]
     masks = [(job.mask or Mask())._replace(until=year) for year in years]
 
     def one(problem: Problem) -> Shortened:
         name = problem.resolved.name
         for mask in masks:
             if (name, mask) not in job.shortened:
-                job.shortened[name, mask] = _fit_shortened(job, problem, mask)
-        rows = np.array([job.shortened[name, mask] for mask in masks])
+                job.shortened[name, mask] = _fit_shortened(job, problem, mask, by_hindcast)
+        rows = np.array([job.shortened[name, mask] for mask in masks]).reshape(-1, 4)
         return Shortened(*(pd.Series(column, years) for column in rows.T))
 
     names = [problem.resolved.name for problem in problems]
@@ -123,11 +137,11 @@ def weigh(
 ) -> Weighting:
     """`table` holds the criteria of the candidates that converged, by name."""
     names = table.index.tolist()
-    aic, estimate, forecast = (
-        pd.DataFrame({name: shortened[name][part] for name in names}) for part in range(3)
+    aic, estimate, forecast, squares = (
+        pd.DataFrame({name: shortened[name][part] for name in names}) for part in range(4)
     )
     for name in names:
-        if len(failed := aic.index[aic[name].isna()]):
+        if not weighs_by_hindcast(model) and len(failed := aic.index[aic[name].isna()]):
             remarks.warn(
                 say(
                     "{} did not converge on the series that end in {}, so those give no weights.",
@@ -135,17 +149,12 @@ def weigh(
                     spans(failed),
                 )
             )
-    errors = estimate - forecast.shift(LEAD)
-    skill = errors * np.nan
-    for end in range(POOLED_YEARS, len(errors) + 1):
-        skill.iloc[end - 1] = criteria.forecast_criterion(
-            errors.to_numpy()[end - POOLED_YEARS : end]
-        )
-
+    skills = {"forecast": estimate - forecast.shift(LEAD), "hindcast": squares**0.5}
+    by_basis = {"fit": aic, **{basis: _pooled(errors) for basis, errors in skills.items()}}
     bases = [name for name in ("aic", "aicc", "waic", "loo") if name in table.dropna(axis=1)]
     weights = {basis: criteria.weights_from(table[basis].to_numpy()) for basis in bases}
     series, concentrations = {}, {}
-    for basis, by_year in (("fit", aic), ("forecast", skill)):
+    for basis, by_year in by_basis.items():
         if len(usable := by_year.tail(model.end_years).dropna()):
             shares = criteria.weights_from(usable.to_numpy())
             series[basis] = pd.DataFrame(shares, usable.index, names)
@@ -158,8 +167,23 @@ def weigh(
     )
 
 
+def _pooled(errors: pd.DataFrame) -> pd.DataFrame:
+    """The paper's criterion of skill, over each end year and those just before it."""
+    skill = errors * np.nan
+    for end in range(POOLED_YEARS, len(errors) + 1):
+        skill.iloc[end - 1] = criteria.forecast_criterion(
+            errors.to_numpy()[end - POOLED_YEARS : end]
+        )
+    return skill
+
+
 def weights_to_use(weights: pd.DataFrame, model: Ensemble, remarks: Remarks) -> pd.Series:
     basis: str = model.weighting
+    if basis not in weights.index and weighs_by_hindcast(model):
+        remarks.warn(
+            "Too few shortened series could be fitted to weigh the models, so they count alike."
+        )
+        return pd.Series(1 / len(weights.columns), weights.columns)
     if basis not in weights.index:
         remarks.warn(say("The data give no {} weights, so the average uses AIC's.", basis))
         basis = "aic"

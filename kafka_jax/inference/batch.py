@@ -18,6 +18,7 @@ from kafka_jax.inference.laplace import curvature_from, faults, interval_from
 from kafka_jax.inference.lbfgs import Minimum, minimise
 from kafka_jax.inference.mixture import mix_intervals
 from kafka_jax.inference.optima import LEAST_WEIGHT, are_apart, evidence_weights
+from kafka_jax.inference.resuming import minimise_resuming
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Estimate, Target
@@ -48,23 +49,28 @@ class Judged(NamedTuple):
     intervals: dict[str, Interval]
 
 
-def search_from(target: Target, search: Search) -> Minimum:
+def search_from(target: Target, search: Search) -> tuple[Minimum, Target]:
+    """The search's end, and the target for evaluations near it."""
     starts = jnp.stack([target.space.start, *regime_starts(target, jnp)])
     start = starts[search.regime] + search.offset
 
     def point_at(step: Array) -> Array:
         return start + jnp.sum(search.root * step, axis=1)
 
+    if target.searches:
+        unit = jnp.eye(len(start))
+        end = minimise_resuming(target, point_at, 0 * start, unit, search.max_steps, _TOLERANCE)
+        return Minimum(point_at(end.point), end.value, end.steps), end.target
     found = minimise(
         lambda step: target.objective(point_at(step)), 0 * start, search.max_steps, _TOLERANCE
     )
-    return found._replace(point=point_at(found.point))
+    return found._replace(point=point_at(found.point)), target
 
 
 def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Judged:
     """One whole fit, to be traced. `wanted` names estimates, or free parameters with no label."""
     space = target.space
-    point, value, _ = search_from(target, search)
+    (point, value, _), target = search_from(target, search)
 
     def at(working: Array) -> tuple[Array, dict[str, Estimate]]:
         known = {name: Estimate(value) for name, value in space.unpack(working).items()}

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from kafka_jax._xla.compiling import sequential
 from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.inference.resuming import evaluate_each
 from kafka_jax.problem.target import Report, Target
 
 STEP = 1e-4
@@ -37,25 +38,39 @@ def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
     return change.transpose(*range(1, up.ndim), 0) / spread
 
 
+def gradients_at(target: Target, points: Points) -> tuple[AnyArray, AnyArray]:
+    """The objective and its gradient at each point."""
+    return evaluate_each(target, points)[:2] if target.searches else _gradients_at(target, points)
+
+
 @sequential
-def gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
+def _gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
     return jax.lax.map(jax.value_and_grad(target.objective), points)
 
 
 @sequential
-def _report_block(target: Target, points: Points) -> Report:
-    return jax.lax.map(target.report, points)
+def _report_block(target: Target, points: Points, predicts: AnyArray) -> Report:
+    if not target.searches:
+        return jax.lax.map(lambda point: target.report(point)[1], points)
+    return jax.lax.scan(lambda now, row: now.report(*row), target, (points, predicts))[1]
 
 
-def report_at(target: Target, points: Points, details: bool | int = True) -> Report:
-    """Any number of points, in blocks of one size. `details` may be a count of the first."""
+def report_at(
+    target: Target, points: Points, details: bool | int = True, predicts: bool = True
+) -> Report:
+    """What the equations say at any number of points, worked out in blocks of one size.
+
+    `details` may be a count of the first points, and then only they are sure to have a log
+    likelihood. Unless it `predicts`, neither that nor the predictions are sure to be there.
+    """
     count, length = points.shape
     size = min(2 * length + 1, _LARGEST_BLOCK)
     detailed = count if details is True else int(details)
     blocks = np.resize(points, (-(-count // size), size, length))
     reports: list[tuple[Any, ...]] = []
     for number, block in enumerate(blocks):
-        report = _report_block(target, block)
+        wanted = (number * size + np.arange(size) < detailed) | (details is False)
+        report = _report_block(target, block, wanted & predicts)
         reports.append(
             report if number * size < detailed else (report.estimates, None, report.log_likelihood)
         )

@@ -20,6 +20,7 @@ from kafka_jax.inference.optima import (
     evidence_weights,
     mixed_solution,
 )
+from kafka_jax.inference.resuming import descend_each
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.space import Space
@@ -53,7 +54,17 @@ def descend(target: Target, offset: Array, max_steps: Array | int) -> Minimum:
     return found._replace(point=start + spread * found.point)
 
 
-descend_compiled = sequential(descend)
+_descend = sequential(descend)
+
+
+def _descents(target: Target, offsets: Sequence[np.ndarray], max_steps: int) -> list[Minimum]:
+    if target.searches and len(offsets):
+        return descend_each(target, np.array(offsets), max_steps)[0]
+    return [_descend(target, row, max_steps) for row in offsets]
+
+
+def descend_compiled(target: Target, offset: np.ndarray, max_steps: int) -> Minimum:
+    return _descents(target, [offset], max_steps)[0]
 
 
 def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
@@ -77,7 +88,7 @@ def find_mode(
     regimes = regime_starts(target)
     # Each regime takes the place of a scattered start, since it is the better guess.
     offsets = start_offsets(target.space, settings, seed)[: max(settings.starts - len(regimes), 1)]
-    found = [descend_compiled(target, row, settings.max_steps) for row in offsets]
+    found = _descents(target, list(offsets), settings.max_steps)
     found += searches_from(target, [*regimes, *known], settings.max_steps)
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]

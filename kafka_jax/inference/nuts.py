@@ -28,6 +28,7 @@ from kafka_jax.inference.jumping import Jumps, jump, jumps_between
 from kafka_jax.inference.laplace import shifted
 from kafka_jax.inference.mode import MapSettings, Mode, find_mode
 from kafka_jax.inference.optima import Optima
+from kafka_jax.inference.resuming import settled
 from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Optimum, Solution
 from kafka_jax.problem.target import Estimate, Report, Target
 
@@ -219,6 +220,7 @@ def fit_nuts(
 ) -> Solution:
     mode = find_mode(target, start, seed, known)
     frame = _frame(target, mode)
+    target = settled(target, frame.centre)
     for target_accept in [settings.target_accept] if settings.target_accept else _TARGET_ACCEPTS:
         frame = frame._replace(target_accept=target_accept)
         records = _sample(target, frame, settings, seed, progress)

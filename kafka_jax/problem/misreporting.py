@@ -6,10 +6,9 @@ catch is trusted. This rule is the same for every model family.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.basics.messages import said, say
@@ -18,8 +17,6 @@ from kafka_jax.basics.settings import toml_key
 from kafka_jax.errors import InputError
 from kafka_jax.problem.parameters import Parameter, given_prior
 from kafka_jax.problem.priors import Prior, fixed, lognormal
-
-Periods = Annotated[list[tuple[int, int]], Field(min_length=1)]
 
 INFORMATIVE_LOG_SD = 0.5
 FEWEST_TRUSTED = 3

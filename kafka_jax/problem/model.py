@@ -105,8 +105,11 @@ class Ensemble(Model):
     """Candidates that are fitted to the same data and averaged.
 
     The series of weights cover `end_years` ever shorter series. A candidate whose weight reaches
-    `dominance` is used alone.
+    `dominance` is used alone. The average holds the parameters that all candidates have, or of
+    those only the `shared_parameters`, where others of the same name mean different things.
     """
+
+    shared_parameters: ClassVar[tuple[str, ...] | None] = None
 
     weighting: Literal["forecast", "fit", "aic", "aicc", "waic", "loo"] = "forecast"
     end_years: int = Field(default=10, ge=1, le=100)
@@ -134,10 +137,11 @@ class Tables:
 
 
 class Ages(NamedTuple):
-    """Of an age-structured model: the ages in the catch, and the span that mean F is taken over."""
+    """Of an age-structured model: the ages in the catch, those of mean F, and that of recruits."""
 
     fished: np.ndarray
     of_mean_f: tuple[int, int]
+    of_recruits: int
 
     @property
     def default_note(self) -> str:

@@ -7,6 +7,9 @@ from jaxtyping import Float
 
 from kafka_jax.basics.arrays import AnyArray
 
+# The name of the catch among a model's sources.
+CATCH = "catch"
+
 BySource = Float[AnyArray, "years sources"]
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # Folders of `models`. With no model named, the first that suits the data is fitted.
 _BUILT_IN = (
     "cohort",
+    "catch_at_age",
     "particle",
     "production",
 )

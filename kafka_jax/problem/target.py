@@ -1,8 +1,8 @@
 """What an engine is given: a model's equations, its data and its parameters, as one pytree."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +49,12 @@ class Equations(ABC, Generic[Data]):
 
     Subclasses are frozen dataclasses. Equal instances share compiled programs, so they hold
     only what changes the program's shape.
+
+    Equations that run a search of their own in each evaluation say so in `searches`. Their
+    `resumed` and `report` return data from which a search at nearby parameters ends sooner.
     """
+
+    searches: ClassVar[bool] = False
 
     @abstractmethod
     def log_likelihood(self, params: Params, data: Data) -> Float[Array, " years"]:
@@ -97,6 +102,23 @@ class Equations(ABC, Generic[Data]):
     def penalised_misfit(self, params: Params, data: Data) -> Scalar:
         return self.misfit(params, data) - self.log_prior(params, data)
 
+    def resumed(self, params: Params, data: Data) -> tuple[Scalar, Data]:
+        """`penalised_misfit`, and the data for the next evaluation."""
+        return self.penalised_misfit(params, data), data
+
+    def report(self, params: Params, data: Data, predicts: AnyArray) -> tuple[Report, Data]:
+        """All that is shown of one point, and the data for the next evaluation.
+
+        Unless it `predicts`, the predictions and the log likelihood may be left as zeros.
+        """
+        details, by_year = self.details(params, data), self.log_likelihood(params, data)
+        return Report(self.estimates(params, data), details, by_year), data
+
+    @property
+    def has_tiny_steps(self) -> bool:
+        """Whether a search is worth compiling as one native function, however large the data."""
+        return False
+
     @property
     def is_smooth(self) -> bool:
         """Whether the misfit has the two derivatives that L-BFGS and Laplace intervals need."""
@@ -110,12 +132,19 @@ class Target:
     space: Space
     data: Any
 
+    @property
+    def searches(self) -> bool:
+        return self.equations.searches
+
     def objective(self, working: Vector) -> Scalar:
         """What optimisers minimise. NaN counts as infinitely bad."""
-        params = self.space.unpack(working)
-        value = self.equations.penalised_misfit(params, self.data)
+        return self.resumed(working)[0]
+
+    def resumed(self, working: Vector) -> tuple[Scalar, "Target"]:
+        """The objective, and the target for the next evaluation."""
+        value, data = self.equations.resumed(self.space.unpack(working), self.data)
         value -= self.space.log_prior(working, for_mode=True)
-        return jnp.where(jnp.isfinite(value), value, jnp.inf)
+        return jnp.where(jnp.isfinite(value), value, jnp.inf), replace(self, data=data)
 
     def potential(self, working: Vector) -> Scalar:
         """The negative log posterior density."""
@@ -128,6 +157,7 @@ class Target:
     def estimates(self, working: Vector) -> dict[str, Estimate]:
         return self.equations.estimates(self.space.unpack(working), self.data)
 
-    def report(self, working: Vector) -> Report:
-        details = self.equations.details(self.space.unpack(working), self.data)
-        return Report(self.estimates(working), details, self.log_likelihood(working))
+    def report(self, working: Vector, predicts: AnyArray = True) -> tuple["Target", Report]:
+        """The target for the next evaluation, and all that is shown of this point."""
+        report, data = self.equations.report(self.space.unpack(working), self.data, predicts)
+        return replace(self, data=data), report

@@ -81,7 +81,7 @@ def weights(assessment: Assessment) -> Figure:
         table[table["method"] == method]
         for table in (assessment.tables["dirichlet"], assessment.tables["weights_by_year"])
     )
-    bases = [basis for basis in ("fit", "forecast") if basis in set(dirichlet["basis"])]
+    bases = [basis for basis in ("fit", "forecast", "hindcast") if basis in set(dirichlet["basis"])]
     figure, axes = panels(2 * len(bases), height=2.4)
     edges = np.linspace(0, 1, 101)
     for basis, history, density in zip(bases, axes[::2], axes[1::2], strict=True):

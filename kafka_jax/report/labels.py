@@ -48,6 +48,7 @@ COLUMNS = {
     "log_likelihood": "Log likelihood",
     "log_likelihood_se": "Its standard error",
     "exact_log_likelihood": "Log likelihood on a grid",
+    "hindcast_error": "Hindcast error",
     "aic": "AIC",
     "aicc": "AICc",
     "waic": "WAIC",
@@ -122,6 +123,7 @@ CELLS = {
         **{name: COLUMNS[name] for name in ("aic", "aicc", "waic", "loo")},
         "fit": "Weights by fit",
         "forecast": "Weights by forecast skill",
+        "hindcast": "Weights by hindcast skill",
     },
     "change": {
         "none": "All data",

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from kafka_jax.basics.messages import Verbatim
+from kafka_jax.problem.observations import CATCH
 from kafka_jax.report.drawing import (
     BLUE,
     COLOURS,
@@ -20,50 +21,39 @@ from kafka_jax.report.drawing import (
     panels,
     whole_years,
 )
-from kafka_jax.storage.assessment import Assessment, Run, rows_of
+from kafka_jax.storage.assessment import Assessment, rows_of
 
 _MOST_PANELS = 12
 _YEARS_BACK = 25
 _AREA_OF_ONE_SD = 40
 
 
-def _heaviest(assessment: Assessment) -> Run:
-    """The main run, or the candidate with the most weight in it."""
-    main = assessment.runs[0]
-    if (criteria := assessment.tables.get("criteria")) is None:
-        return main
-    name = criteria[criteria["method"] == main.method].set_index("model")["weight"].idxmax()
-    return next(run for run in assessment.runs if (run.model, run.method) == (name, main.method))
-
-
 def residuals(assessment: Assessment) -> Figure:
-    table = rows_of(assessment.tables["sources"], assessment.runs[0])
-    sources = list(table["source"].unique())
-    if len(sources) <= 4:
-        figure, axes = panels(len(sources), height=2.0)
-        for one, (name, rows) in zip(axes, table.groupby("source", sort=False), strict=True):
-            bars(one, rows["year"], rows["residual"], np.where(rows["residual"] > 0, BLUE, RED))
+    """Bars for a series on its own, and bubbles by year and age for one that has ages."""
+    groups = assessment.main_rows("sources").groupby("index", sort=False)
+    most = max(rows["source"].nunique() for _, rows in groups)
+    figure, axes = panels(
+        len(groups), 1 if most > 1 and len(groups) < 4 else 2, max(2.0, 0.7 + 0.19 * most)
+    )
+    for one, (name, rows) in zip(axes, groups, strict=True):
+        colours = np.where(rows["residual"] > 0, BLUE, RED)
+        if (rows["source"] == name).all():
+            bars(one, rows["year"], rows["residual"], colours)
             for level in (-2, 2):
                 one.axhline(level, color=GREY, linewidth=0.6, linestyle=":")
-            one.set_title(Verbatim(name))
-            whole_years(one)
-        return figure
-    figure, (one,) = panels(1, height=0.8 + 0.22 * len(sources))
-    colours = np.where(table["residual"] > 0, BLUE, RED)
-    one.scatter(
-        table["year"],
-        table["source"].map(sources.index),
-        _AREA_OF_ONE_SD * table["residual"].abs(),
-        colours,
-        alpha=0.7,
-        linewidths=0,
-    )
-    for label, colour in (("+2", BLUE), ("−2", RED)):
-        one.scatter([], [], 2 * _AREA_OF_ONE_SD, colour, alpha=0.7, linewidths=0, label=label)
-    legend_below(figure, one)
-    one.set_yticks(range(len(sources)), sources)
-    one.set_ylim(len(sources), -1)
-    whole_years(one)
+        else:
+            ages = rows["source"].str.rpartition(":")[2].astype(int)
+            sizes = _AREA_OF_ONE_SD * rows["residual"].abs()
+            one.scatter(rows["year"], ages, sizes, colours, alpha=0.7, linewidths=0)
+            one.set(ylabel="Age", yticks=ages.unique(), ylim=(ages.min() - 0.7, ages.max() + 0.7))
+        one.set_title("Catch" if name == CATCH else Verbatim(name))
+        whole_years(one)
+    if most > 1:
+        for label, colour in (("+2", BLUE), ("−2", RED)):
+            axes[0].scatter(
+                [], [], 2 * _AREA_OF_ONE_SD, colour, alpha=0.7, linewidths=0, label=label
+            )
+        legend_below(figure, axes[0])
     return figure
 
 
@@ -104,7 +94,7 @@ def leave_one_out(assessment: Assessment) -> Figure:
 
 
 def _by_parameter(assessment: Assessment, name: str) -> list[tuple[Verbatim, pd.DataFrame]]:
-    groups = rows_of(assessment.tables[name], _heaviest(assessment)).groupby(
+    groups = rows_of(assessment.tables[name], assessment.heaviest_run).groupby(
         "parameter", sort=False
     )
     return [(Verbatim(parameter), rows) for parameter, rows in groups][:_MOST_PANELS]
@@ -131,7 +121,7 @@ def profiles(assessment: Assessment) -> Figure:
 
 
 def traces(assessment: Assessment) -> Figure:
-    posterior = _heaviest(assessment).arrays["posterior"]
+    posterior = assessment.heaviest_run.arrays["posterior"]
     names = [name for name, _ in _by_parameter(assessment, "prior_posterior")]
     figure, axes = panels(len(names), 3, height=1.4)
     for one, name in zip(axes, names, strict=True):

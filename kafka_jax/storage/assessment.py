@@ -68,6 +68,15 @@ class Assessment:
     def roles(self) -> Roles:
         return roles_among(self.family.quantities, set(self.states["quantity"].unique()))
 
+    @property
+    def heaviest_run(self) -> Run:
+        """The main run, or the candidate with the most weight in it."""
+        main = self.runs[0]
+        if (criteria := self.tables.get("criteria")) is None:
+            return main
+        name = criteria[criteria["method"] == main.method].set_index("model")["weight"].idxmax()
+        return next(run for run in self.runs if (run.model, run.method) == (name, main.method))
+
     def series(self, quantity: str) -> pd.Series:
         """The main result's estimates of one quantity, by year."""
         rows = rows_of(self.states, self.runs[0], quantity=quantity)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from kafka_jax.basics.settings import Settings, suggestion, validated
+from kafka_jax.basics.settings import Settings, overlaid, suggestion, validated
 from kafka_jax.errors import InputError
 from kafka_jax.problem.priors import PriorSetting
 from kafka_jax.problem.registry import simulator_named
@@ -130,14 +130,3 @@ def _with_file(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "file" not in own:
         return own
     return overlaid({"informed": False, **read_toml(folder / str(own.pop("file")))}, own)
-
-
-def overlaid(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables are merged key by key. A prior is replaced whole."""
-    merged = dict(base)
-    for key, value in top.items():
-        both = (
-            isinstance(value, dict) and isinstance(merged.get(key), dict) and "prior" not in value
-        )
-        merged[key] = overlaid(merged[key], value) if both else value
-    return merged

@@ -23,8 +23,8 @@ from kafka_jax.problem.rescaling import Template, for_data, template_of
 from kafka_jax.problem.simulator import Replicates
 from kafka_jax.storage.assessment import rows_of
 from kafka_jax.storage.model_files import Setup, model_file
-from kafka_jax.studies.design import Design, overlaid
-from kafka_jax.studies.simulation import replicates, simulate
+from kafka_jax.studies.design import Design
+from kafka_jax.studies.simulation import informed_keys, replicates, simulate
 
 BLOCK = 25
 
@@ -72,9 +72,7 @@ class Estimator:
         )
         own = dict(keys)
         if own.pop("informed", True):
-            model = example.model
-            known = model.written_settings(without_defaults=True)
-            own = overlaid({"model": model.name, **known}, own)
+            own = informed_keys(example, own, place)
         setup = model_file(own, place).for_stock(example.stock)
         if (
             len(setup.run.method or ()) > 1

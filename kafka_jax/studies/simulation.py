@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,12 +11,14 @@ from jaxtyping import Array
 
 from kafka_jax._xla.compiling import sequential
 from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.settings import overlaid
 from kafka_jax.data import Stock
 from kafka_jax.errors import InputError
-from kafka_jax.problem.model import SingleModel
+from kafka_jax.problem.model import Ensemble, SingleModel
 from kafka_jax.problem.priors import Prior
 from kafka_jax.problem.registry import simulator_named
 from kafka_jax.problem.simulator import Replicates, Simulator
+from kafka_jax.storage.model_files import model_file
 
 DEFAULT_SIMULATOR = "cohort"
 
@@ -51,6 +53,31 @@ def simulate(settings: Simulator | None = None, seed: int = 0) -> Simulation:
     years = pd.RangeIndex(1, settings.years + 1, name="year")
     truth = pd.DataFrame({name: values[0] for name, values in found.truth.items()}, years)
     return Simulation(stock, truth, settings.informed_model(stock))
+
+
+def informed_keys(simulation: Simulation, own: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """A model file's keys, on top of what the assessor is taken to know.
+
+    Another model than the simulation's own is told as much of that as it has a use for.
+    """
+    model, stock = simulation.model, simulation.stock
+    known = {"model": model.name, **model.written_settings(without_defaults=True)}
+    if (name := own.get("model", model.name)) != model.name:
+        other = model_file({"model": name}, place).for_stock(stock).model
+        known = {key: value for key, value in known.items() if key in type(other).model_fields}
+        if "parameters" in known:
+            bare = (
+                model_file(known | {"model": name, "parameters": {}}, place).for_stock(stock).model
+            )
+            singles = bare.members() if isinstance(bare, Ensemble) else [bare]
+            problems = [one.prepare(stock) for one in singles if isinstance(one, SingleModel)]
+            names = [
+                problem.target.space.entries(problem.target.space.start) for problem in problems
+            ]
+            known["parameters"] = {
+                key: v for key, v in known["parameters"].items() if all(key in n for n in names)
+            }
+    return overlaid(known, own)
 
 
 @partial(sequential, static=["recipe"])

@@ -11,7 +11,7 @@ from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.data import Stock
 from kafka_jax.data.options import setting
 from kafka_jax.data.pooling import pool_ages
-from kafka_jax.data.shares import estimates_by_part
+from kafka_jax.data.shares import tables_by_part
 from kafka_jax.errors import InputError
 from kafka_jax.models.by_age.biology import ASSUMED_MORTALITY, BiologyTables
 from kafka_jax.models.by_age.catch import oldest_ratio
@@ -80,15 +80,13 @@ class Assembled:
 
     @property
     def age_structure(self) -> Ages:
-        return Ages(self.ages, self.resolved["fbar_ages"])
+        return Ages(self.ages, self.resolved["fbar_ages"], int(self.ages[0]))
 
     def by_part(self, at_age: Columns, states: Columns) -> dict[str, Columns]:
         """The table of estimates for landings, discards or fleets, if the stock has such parts."""
-        if not self.is_whole or not self.stock.parts_at_age:
+        if not self.is_whole:
             return {}
-        tables = pd.DataFrame(at_age), pd.DataFrame(states)
-        found = estimates_by_part(self.stock, *tables, self.age_structure.of_mean_f)
-        return {"states_by_part": dict(found)}
+        return tables_by_part(self.stock, self.age_structure.of_mean_f, at_age, states)
 
 
 def assemble(
@@ -100,24 +98,12 @@ def assemble(
     fishing_follows_timing: bool,
 ) -> Assembled:
     remarks = Remarks()
-    if settings.plus_group_age is not None and stock.catch_at_age is not None:
-        if settings.plus_group is False:
-            raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
-        by_age = [
-            *dict(settings.biology).values(),
-            *(i.selectivity for i in settings.indices.values()),
-        ]
-        if any(max(values) > settings.plus_group_age for values in by_age if values):
-            raise InputError(
-                f"With plus_group_age, give values by age up to {settings.plus_group_age} only, "
-                "and make the last one the whole group's."
-            )
-        stock = pool_ages(stock, settings.plus_group_age, settings.mend_catch)
-    whole, table = stock, _checked_catch(stock)
+    stock = with_plus_group(stock, settings)
+    whole, table = stock, checked_catch(stock)
     last_of_all = int(table.index[-1])
     if mask and mask.until is not None:
         stock = stock.until(mask.until)
-        table = _checked_catch(stock)
+        table = checked_catch(stock)
     catch_years, ages = table.index.to_numpy(), table.columns.to_numpy()
     plus_group = stock.plus_group if settings.plus_group is None else settings.plus_group
     catch, filled, guessed_share, reported = mended(stock, plus_group, settings.mend_catch, remarks)
@@ -136,7 +122,7 @@ def assemble(
     years = np.arange(catch_years[0], last_year + max(lead + 1, forecast_years) + 1)
 
     tables = BiologyTables(stock, settings.biology, remarks)
-    unavailable = _check_biology(tables, series, remarks)
+    unavailable = check_biology(tables, series, remarks)
     youngest = min(tables.youngest_spawner(ages[0]), youngest_counted(series, ages[0]))
     all_ages = np.arange(youngest, ages[-1] + 1)
     biology = Biology(
@@ -154,7 +140,7 @@ def assemble(
     catch_weight = np.asarray(biology.weight)[: len(catch), -len(ages) :]
     if stock.catch_weight_at_age is not None:
         catch_weight = tables.on_grid("catch_weight_at_age", catch_years, ages, ages, 1.0)
-    fbar_ages = _fbar_ages(settings.fbar_ages, ages, catch * catch_weight, remarks)
+    fbar_ages = mean_f_ages(settings.fbar_ages, ages, catch * catch_weight, remarks)
     data = AgeData(
         ages=ages.astype(float),
         catch=catch,
@@ -186,12 +172,29 @@ def assemble(
     )
 
 
+def with_plus_group(stock: Stock, settings: TableSettings) -> Stock:
+    if settings.plus_group_age is not None and stock.catch_at_age is not None:
+        if settings.plus_group is False:
+            raise InputError("plus_group_age makes a plus group. Remove it, or plus_group = false.")
+        by_age = [
+            *dict(settings.biology).values(),
+            *(i.selectivity for i in settings.indices.values()),
+        ]
+        if any(max(values) > settings.plus_group_age for values in by_age if values):
+            raise InputError(
+                f"With plus_group_age, give values by age up to {settings.plus_group_age} only, "
+                "and make the last one the whole group's."
+            )
+        stock = pool_ages(stock, settings.plus_group_age, settings.mend_catch)
+    return stock
+
+
 def _reported_share(reported: np.ndarray, catch: np.ndarray, weights: np.ndarray) -> np.ndarray:
     sums = [[np.sum(table * w, axis=1) for w in (1.0, weights)] for table in (reported, catch)]
     return np.asarray(np.transpose(sums[0] / np.maximum(sums[1], 1e-300)))
 
 
-def _checked_catch(stock: Stock) -> pd.DataFrame:
+def checked_catch(stock: Stock) -> pd.DataFrame:
     table = stock.catch_at_age
     if table is None:
         raise InputError(f"{stock.name}: cohort models need a catch_at_age table. Add one.")
@@ -221,7 +224,7 @@ def _checked_catch(stock: Stock) -> pd.DataFrame:
     return table
 
 
-def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks) -> frozenset[str]:
+def check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks) -> frozenset[str]:
     """Refuse indices that lack their biology, and return the quantities that do."""
     needs = {
         "biomass": ["weight_at_age"],
@@ -256,13 +259,13 @@ def _check_biology(tables: BiologyTables, series: list[Series], remarks: Remarks
     return frozenset(unavailable)
 
 
-def _fbar_ages(
+def mean_f_ages(
     given: tuple[int, int] | None, ages: np.ndarray, landed: np.ndarray, remarks: Remarks
 ) -> tuple[int, int]:
     if given is None:
         shares = np.cumsum(landed.sum(axis=0))
         youngest, oldest = ages[np.searchsorted(shares, np.array([0.2, 0.8]) * shares[-1])]
-        remarks.note(Ages(ages, (int(youngest), int(oldest))).default_note)
+        remarks.note(Ages(ages, (int(youngest), int(oldest)), 0).default_note)
         return int(youngest), int(oldest)
     if not ages[0] <= given[0] <= given[1] <= ages[-1]:
         raise InputError(f"fbar_ages must be [youngest, oldest], within {spans(ages)}.")

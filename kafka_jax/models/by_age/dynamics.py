@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array
 
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.models.by_age.data import AgeData, Biology, Sources
+from kafka_jax.models.by_age.data import Biology, Sources
 from kafka_jax.models.by_age.table import counted, take
 from kafka_jax.problem.dynamics import Dynamics, Observed, Outlook, Record, SamplingNoise
 from kafka_jax.problem.recruitment import Recruitment
@@ -79,6 +79,21 @@ class Sampling(NamedTuple):
     shared_errors: AnyArray
 
 
+class History(NamedTuple):
+    """A fit's tables by year: F, catch and its weights at the fished ages, and the biology at all.
+
+    `last` is the row of the last catch, and `recruits` are at the first fished age.
+    """
+
+    last: AnyArray
+    fishing: AnyArray
+    recruits: AnyArray
+    catch: AnyArray
+    catch_weight: AnyArray
+    reference_ages: AnyArray
+    biology: Biology
+
+
 def recent_mean(by_year: AnyArray, last: AnyArray, years: int = RECENT_YEARS) -> Array:
     """Over the rows that end with `last`."""
     return jnp.asarray(by_year)[last + np.arange(1 - years, 1)].mean(axis=0)
@@ -87,6 +102,10 @@ def recent_mean(by_year: AnyArray, last: AnyArray, years: int = RECENT_YEARS) ->
 def recent_sources(sources: Sources, last: AnyArray) -> Sources:
     by_year = ("term_weight", "mortality_before", "fishing_before")
     return sources._replace(**{name: recent_mean(getattr(sources, name), last) for name in by_year})
+
+
+def with_multiplier(biology: Biology, multiplier: AnyArray) -> Biology:
+    return biology._replace(mortality=biology.mortality * multiplier)
 
 
 def _by_age(constants: np.ndarray, numbers: Array) -> np.ndarray:
@@ -106,7 +125,8 @@ class AgeDynamics(Dynamics):
     """The year of any age-structured model. A family adds its `outlook` and its `sampling`.
 
     With no `spawners` to count, the stock's measure is its numbers at the fished ages. The other
-    two flags say which weights the data have. `first_age` is that of the youngest fish counted.
+    two flags say which weights the data have. `first_age` is that of the youngest fish counted,
+    and recruits are reported `years_to_recruit` later.
     """
 
     takes_lanes = True
@@ -118,6 +138,7 @@ class AgeDynamics(Dynamics):
     stock_weights: bool = True
     catch_weights: bool = True
     first_age: int = 1
+    years_to_recruit: int = 0
 
     @property
     def most_fishing(self) -> float:
@@ -191,8 +212,8 @@ class AgeDynamics(Dynamics):
 
     def with_recruitment(self, outlook: Outlook, curves: Recruitment) -> Outlook:
         world, state = outlook.world, outlook.state
-        # The curves count fish at the first fished age, which the youngest have yet to reach.
-        dying = world.biology.mortality[:, : self.young_ages].sum(axis=1)
+        # The curves count fish at recruitment, which the youngest may have yet to reach.
+        dying = world.biology.mortality[:, : self.years_to_recruit].sum(axis=1)
         curves = curves._replace(height=curves.height * np.exp(dying))
         if self.first_age:
             parents = state.parents[:, 0]
@@ -234,21 +255,14 @@ class AgeDynamics(Dynamics):
             sampling.q * seen**sampling.power * jnp.exp(errors),
         )
 
-    def recent_world(
-        self, data: AgeData, last: AnyArray, fishing: Array, recruits: Array, multiplier: Array
-    ) -> World:
-        """The world of the years up to row `last`, with all-year fishing and no process noise.
-
-        `fishing` is F by year and fished age, `recruits` are by year at the first fished age, and
-        `multiplier` is of natural mortality.
-        """
+    def recent_world(self, data: History) -> World:
+        """The world of the last years, with all-year fishing and no process noise."""
+        last, fishing, recruits = data[:3]
         young = (self.young_ages, 0)
         biology = Biology(*(recent_mean(table, last) for table in data.biology))
         catch_weight = jnp.pad(recent_mean(data.catch_weight, last), young)
-        biology = biology._replace(
-            mortality=biology.mortality * multiplier,
-            weight=biology.weight if self.stock_weights else catch_weight,
-        )
+        if not self.stock_weights:
+            biology = biology._replace(weight=catch_weight)
         # A fishery that is closed now has the selectivity of its last open years.
         rows = np.arange(len(data.catch))
         is_open = ((data.catch > 0) & data.reference_ages).any(axis=1) & (rows <= last)
@@ -266,15 +280,13 @@ class AgeDynamics(Dynamics):
             process_sd=jnp.zeros(()),
         )
 
-    def variation(
-        self, world: World, data: AgeData, last: AnyArray, fishing: Array, multiplier: Array
-    ) -> Variation:
-        """From the same tables as `recent_world`. A year with no fishing gets the usual pattern."""
-        rows, young = last + np.arange(1 - VARIED_YEARS, 1), ((0, 0), (self.young_ages, 0))
-        biology = Biology(*(jnp.asarray(table)[rows] for table in data.biology))
+    def variation(self, world: World, data: History) -> Variation:
+        """The last years one by one. A year with no fishing gets the usual pattern."""
+        rows, fishing = data.last + np.arange(1 - VARIED_YEARS, 1), data.fishing
+        young = (0, 0), (self.young_ages, 0)
         mean = fishing[rows].mean(axis=1, where=data.reference_ages)[:, None]
         return Variation(
-            biology._replace(mortality=biology.mortality * multiplier),
+            Biology(*(jnp.asarray(table)[rows] for table in data.biology)),
             jnp.pad(jnp.asarray(data.catch_weight)[rows], young),
             jnp.where(mean > 0, jnp.pad(fishing[rows] / mean, young), world.selectivity),
         )

@@ -1,22 +1,31 @@
 """Figures that suit any age-structured model."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from kafka_jax.basics.messages import Verbatim
+from kafka_jax.basics.remarks import spans
+from kafka_jax.problem.observations import CATCH
 from kafka_jax.report.drawing import (
     BLUE,
+    GREEN,
+    GREY,
     PALE,
     RED,
     band,
     bars,
     by_year,
+    in_full,
     legend_below,
     panels,
 )
 from kafka_jax.report.labels import CATCH_IN
 from kafka_jax.report.plate import Plate
-from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.assessment import Assessment, rows_of
+
+_PERIODS = 4
 
 
 def catch(assessment: Assessment) -> Figure:
@@ -47,7 +56,7 @@ def data(assessment: Assessment) -> Figure:
     bubbles.scatter(years[~known], ages[~known], 12, color=RED, marker="x", linewidths=0.8)
     bubbles.set(title="Catch at age", ylabel="Age")
     sources = assessment.main_rows("sources")
-    surveys = sources.groupby("index", sort=False)["year"].unique()
+    surveys = sources[sources["index"] != CATCH].groupby("index", sort=False)["year"].unique()
     for row, seen in enumerate(surveys):
         coverage.plot(seen, np.full(len(seen), row), "s", color=BLUE, markersize=3)
     coverage.set_yticks(range(len(surveys)), list(surveys.index))
@@ -59,7 +68,70 @@ def data(assessment: Assessment) -> Figure:
     return figure
 
 
+def selectivity(assessment: Assessment) -> Figure:
+    table = rows_of(assessment.tables["at_age"], assessment.heaviest_run)
+    table = table[table["year"].isin(assessment.series(assessment.roles.fishing).index)]
+    if "fishing_mortality" not in table:
+        table = table.assign(fishing_mortality=-np.log1p(-table["exploitation"].clip(upper=0.99)))
+    fishing = table.pivot(index="year", columns="age", values="fishing_mortality")
+    relative = fishing.div(fishing.max(axis=1), axis=0)
+    figure, (by_time, by_age) = panels(2, height=3.0)
+    shades = colormaps["viridis"](np.linspace(0, 0.9, relative.shape[1]))
+    for shade, (age, column) in zip(shades, relative.items(), strict=True):
+        by_time.plot(column.index, column, color=shade, linewidth=1)
+        by_time.annotate(
+            str(age),
+            (column.index[-1], column.iloc[-1]),
+            color=shade,
+            size=7,
+            xytext=(3, 0),
+            textcoords="offset points",
+        )
+    by_year(by_time, "Each age, over the years")
+    periods = np.array_split(relative.index.to_numpy(), _PERIODS)
+    for colour, years in zip((PALE, GREY, GREEN, BLUE), periods, strict=True):
+        by_age.plot(relative.loc[years].mean(), ".-", color=colour, label=Verbatim(spans(years)))
+    by_age.set(title="Each period, over the ages", xlabel="Age", ylim=(0, None))
+    by_age.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_below(figure, by_age)
+    return figure
+
+
+def stock_recruits(assessment: Assessment) -> Figure:
+    """With no curve, as when there is no advice."""
+    roles, table = assessment.roles, assessment.stock.catch_at_age
+    assert table is not None
+    recruits = assessment.series(roles.recruitment)
+    stock = assessment.series(roles.stock).reindex(recruits.index - int(table.columns[0]))
+    figure, (axes,) = panels(1, height=3.2)
+    axes.plot(
+        stock.to_numpy(), recruits.to_numpy(), "o-", color=PALE, mfc="black", mew=0, lw=0.6, ms=4
+    )
+    labels = [assessment.family.quantity(name).label for name in (roles.stock, roles.recruitment)]
+    axes.set(xlabel=labels[0], ylabel=labels[1], xlim=(0, None), ylim=(0, None))
+    in_full(axes.xaxis)
+    in_full(axes.yaxis)
+    return figure
+
+
 PLATES = (
+    Plate(
+        "selectivity",
+        "estimates",
+        "at_age",
+        selectivity,
+        "Selectivity",
+        "Fishing mortality at each age, as a share of that year's highest. An average shows its "
+        "heaviest model.",
+    ),
+    Plate(
+        "stock_recruits",
+        "estimates",
+        lambda fit: fit.roles.stock != fit.roles.size and "recruitment_curves" not in fit.tables,
+        stock_recruits,
+        "Stock and recruits",
+        "Each dot is a year class, against the stock that spawned it.",
+    ),
     Plate(
         "catch",
         "estimates",

@@ -164,7 +164,7 @@ def build_sources(
     for number, one in enumerate(series):
         values[one.years - years[0], number] = one.values
         errors[one.years - years[0], number] = one.standard_error
-        grids = _terms(one, ages, first_fished, biology)
+        grids = terms_of(one, ages, first_fished, biology)
         if (empty := grids[0].sum(axis=1)[one.years - years[0]] == 0).any():
             raise InputError(
                 f"Index {one.label} counts no fish in {spans(one.years[empty])}: maturity, weight "
@@ -190,7 +190,7 @@ def build_sources(
     )
 
 
-def _terms(one: Series, ages: np.ndarray, first_fished: int, biology: Biology) -> np.ndarray:
+def terms_of(one: Series, ages: np.ndarray, first_fished: int, biology: Biology) -> np.ndarray:
     """By year and age: the weight in the index, and the shares of M and F that come before it."""
     settings = one.settings
     spawners = settings.kind in ("ssb", "eggs")

@@ -8,10 +8,12 @@ from jaxtyping import Array
 
 from kafka_jax.models.by_age.dynamics import (
     AgeDynamics,
+    History,
     Sampling,
     State,
     recent_mean,
     recent_sources,
+    with_multiplier,
 )
 from kafka_jax.models.cohort.equations import powers, usual_indices
 from kafka_jax.models.cohort.paper import PaperData
@@ -34,10 +36,16 @@ class CohortDynamics(AgeDynamics):
     ) -> Outlook:
         details: CohortDetails = report.details.own
         last, young = len(data.cohort.catch) - 1, self.young_ages
-        fishing = -jnp.log1p(-details.exploitation.clip(max=0.99))
-        world = self.recent_world(
-            data.cohort, last, fishing, details.numbers[:, 0], params["mortality_multiplier"]
+        history = History(
+            last,
+            fishing=-jnp.log1p(-details.exploitation.clip(max=0.99)),
+            recruits=details.numbers[:, 0],
+            catch=data.cohort.catch,
+            catch_weight=data.cohort.catch_weight,
+            reference_ages=data.cohort.reference_ages,
+            biology=with_multiplier(data.cohort.biology, params["mortality_multiplier"]),
         )
+        world = self.recent_world(history)
         recent = recent_mean(report.estimates["fbar"].value, last)
         if isinstance(data, CohortData):
             reported = reported_fraction(params, data.blocks[last])
@@ -63,10 +71,7 @@ class CohortDynamics(AgeDynamics):
             report.estimates["ssb" if self.spawners else "abundance"].value, last
         )
         state = State(numbers, jnp.append(classes[young:] * per_recruit[-1], 0.0), parents)
-        variation = self.variation(
-            world, data.cohort, last, fishing, params["mortality_multiplier"]
-        )
-        return Outlook(world, state, self.points(world), reported, variation)
+        return Outlook(world, state, self.points(world), reported, self.variation(world, history))
 
     def _implied_fraction(self, data: PaperData, report: Report) -> Array:
         """The share reported, which in the paper's model is the usual size of the correction."""

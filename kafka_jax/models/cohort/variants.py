@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from kafka_jax._xla.compiling import sequential
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import spans
+from kafka_jax.basics.settings import Periods
 from kafka_jax.data import Stock
 from kafka_jax.models.by_age.assemble import Assembled, assemble
 from kafka_jax.models.by_age.settings import TableSettings
@@ -21,12 +22,7 @@ from kafka_jax.models.cohort.paper import Loss, PaperData, PaperEquations
 from kafka_jax.models.cohort.priors import CohortData
 from kafka_jax.models.cohort.tabulate import tabulate, years_of_quantities
 from kafka_jax.models.cohort.vetting import TREND_WINDOW, TREND_YEARS, check_trend
-from kafka_jax.problem.misreporting import (
-    Periods,
-    catchability_key,
-    known_catchabilities,
-    plan_misreporting,
-)
+from kafka_jax.problem.misreporting import catchability_key, known_catchabilities, plan_misreporting
 from kafka_jax.problem.model import Mask, Problem, SingleModel
 from kafka_jax.problem.observations import Observations
 from kafka_jax.problem.parameters import Parameter, build_space
@@ -295,6 +291,7 @@ def _problem(
     dynamics = CohortDynamics(
         assembled.plus_group,
         young_ages=assembled.young_ages,
+        years_to_recruit=assembled.young_ages,
         first_age=int(assembled.ages[0]) - assembled.young_ages,
         spawners="ssb" in shown,
         stock_weights="biomass" in shown,

@@ -5,11 +5,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PlainSerializer, PlainValidator
 
-from kafka_jax.basics.settings import suggestion
+from kafka_jax.basics.settings import Periods, suggestion
 from kafka_jax.models.production import FAMILY
 from kafka_jax.models.production.curves import CURVES, Growth, check_name
 from kafka_jax.models.production.series import IndexSettings
-from kafka_jax.problem.misreporting import Periods
 from kafka_jax.problem.model import Model
 
 

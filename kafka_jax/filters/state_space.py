@@ -1,0 +1,164 @@
+"""A nonlinear state-space model with normal errors, in the form that `laplace` takes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from kafka_jax.filters.laplace import Expand, Expansion, Scalar
+from kafka_jax.filters.tridiagonal import Tridiagonal, Vectors, invert
+
+BySeries = Float[Array, "years series"]
+
+# Stands in for a flat prior when predicting.
+_WIDE_VARIANCE = 100.0
+
+
+class Normal(NamedTuple):
+    mean: Array
+    covariance: Array
+
+
+class Predictions(NamedTuple):
+    """Each year's observations, foreseen from those of earlier years, and their joint density."""
+
+    mean: BySeries
+    sd: BySeries
+    log_density: Float[Array, " years"]
+
+
+class StateSpace(NamedTuple):
+    """A model as functions of any pytree `params`, one year's state, and that year's row number.
+
+    `step` gives the next year's state, and `observe` this year's observations. `initial` gives
+    the first state from `params` alone; without it, that state has a flat prior. In
+    `observations`, which are years by series, NaN is missing.
+
+    >>> from kafka_jax.filters.laplace import laplace
+    >>> walk = StateSpace(
+    ...     step=lambda sd, state, year: Normal(state, sd**2 * jnp.eye(1)),
+    ...     observe=lambda sd, state, year: Normal(jnp.exp(state), jnp.eye(1)),
+    ... )
+    >>> with jax.enable_x64(True):
+    ...     counts = jnp.array([[3.0], [jnp.nan], [5.0]])
+    ...     laplace(walk.expansion(counts), 0.3, jnp.ones((3, 1))).states.shape
+    (3, 1)
+    """
+
+    step: Callable[[Any, Array, Array], Normal]
+    observe: Callable[[Any, Array, Array], Normal]
+    initial: Callable[[Any], Normal] | None = None
+
+    def expansion(self, observations: BySeries) -> Expand:
+        """The joint density of states and observations, with derivatives by autodiff."""
+
+        def own(params: Any, state: Array, year: Array) -> Scalar:
+            seen = jnp.asarray(observations)[year]
+            cost = _surprise(self.observe(params, state, year), seen)[0]
+            if self.initial is None:
+                return cost
+            return cost + jnp.where(year == 0, _surprise(self.initial(params), state)[0], 0.0)
+
+        def link(params: Any, earlier: Array, state: Array, year: Array) -> Scalar:
+            return _surprise(self.step(params, earlier, year - 1), state)[0]
+
+        return by_autodiff(own, link)
+
+    def predictions(self, params: Any, observations: BySeries, states: Vectors) -> Predictions:
+        """One step ahead, by a Kalman filter on the model made linear at `states`, its mode."""
+
+        def linear(function: Callable[..., Normal], state: Array, year: Array) -> Any:
+            def mean(at: Array) -> tuple[Array, Normal]:
+                normal = function(params, at, year)
+                return normal.mean, normal
+
+            return jax.jacfwd(mean, has_aux=True)(state)
+
+        def advance(prior: Normal, row: Any) -> tuple[Normal, Predictions]:
+            state, seen, (design, error), (transition, noise) = row
+            shared = design @ prior.covariance
+            foreseen = Normal(
+                error.mean + design @ (prior.mean - state), shared @ design.T + error.covariance
+            )
+            cost, precision, pull = _surprise(foreseen, seen)
+            mean = prior.mean + pull @ shared
+            covariance = prior.covariance - shared.T @ (precision @ shared)
+            covariance = transition @ covariance @ transition.T + noise.covariance
+            following = Normal(
+                noise.mean + transition @ (mean - state), (covariance + covariance.T) / 2
+            )
+            sd = jnp.sqrt(jnp.diagonal(foreseen.covariance))
+            return following, Predictions(foreseen.mean, sd, -cost)
+
+        years = jnp.arange(len(states))
+        parts = [jax.vmap(partial(linear, f))(states, years) for f in (self.observe, self.step)]
+        first = Normal(states[0], _WIDE_VARIANCE * jnp.eye(states.shape[1]))
+        if self.initial is not None:
+            first = self.initial(params)
+        return jax.lax.scan(advance, first, (states, observations, *parts))[1]
+
+
+def _surprise(normal: Normal, values: Array) -> tuple[Scalar, Array, Array]:
+    """Of the values that are there: −log density, precision, and precision times the errors."""
+    seen = ~jnp.isnan(values)
+    both = seen[:, None] & seen
+    errors = jnp.where(seen, values - normal.mean, 0.0)
+    precision, log_determinant = invert(jnp.where(both, normal.covariance, jnp.eye(len(seen))))
+    pull = precision @ errors
+    cost = (errors @ pull + log_determinant + seen.sum() * np.log(2 * np.pi)) / 2
+    return cost, jnp.where(both, precision, 0.0), pull
+
+
+def by_autodiff(
+    own: Callable[[Any, Array, Array], Scalar] | None,
+    link: Callable[[Any, Array, Array, Array], Scalar] | None = None,
+) -> Expand:
+    """The expansion of any cost that is a sum over years, whether or not its errors are normal.
+
+    `own(params, state, year)` is a negative log density in every year, and
+    `link(params, earlier, state, year)` one in every year but the first.
+    """
+
+    def expand(params: Any, states: Vectors) -> Expansion:
+        count, size = states.shape
+        years = jnp.arange(count)
+        cost, gradient, diagonal = 0.0, jnp.zeros_like(states), jnp.zeros((count, size, size))
+        below = diagonal
+        if own is not None:
+            cost, gradient, diagonal = _derivatives(partial(own, params), states, years)
+        if link is not None:
+            joint, slope, curve = _derivatives(
+                lambda pair, year: link(params, pair[:size], pair[size:], year),
+                jnp.concatenate([states[:-1], states[1:]], axis=1),
+                years[1:],
+            )
+            cost += joint
+            gradient += as_earlier(slope[:, :size]) + as_later(slope[:, size:])
+            diagonal += as_earlier(curve[:, :size, :size]) + as_later(curve[:, size:, size:])
+            below = as_later(curve[:, size:, :size])
+        return Expansion(jnp.asarray(cost), gradient, Tridiagonal(diagonal, below))
+
+    return expand
+
+
+def as_earlier(by_pair: Array) -> Array:
+    """What belongs to pairs of years, in the row of each pair's earlier year."""
+    return jnp.pad(by_pair, [(0, 1)] + [(0, 0)] * (by_pair.ndim - 1))
+
+
+def as_later(by_pair: Array) -> Array:
+    """What belongs to pairs of years, in the row of each pair's later year."""
+    return jnp.pad(by_pair, [(1, 0)] + [(0, 0)] * (by_pair.ndim - 1))
+
+
+def _derivatives(cost: Callable[[Array, Array], Scalar], points: Array, years: Array) -> Any:
+    def gradient(point: Array, year: Array) -> tuple[Array, tuple[Scalar, Array]]:
+        value, slope = jax.value_and_grad(cost)(point, year)
+        return slope, (value, slope)
+
+    hessians, (values, slopes) = jax.vmap(jax.jacfwd(gradient, has_aux=True))(points, years)
+    return values.sum(), slopes, hessians

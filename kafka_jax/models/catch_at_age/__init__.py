@@ -1,0 +1,55 @@
+"""A state-space model of numbers and fishing at every age, and its average with `cohort`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kafka_jax.models import by_age
+from kafka_jax.problem.family import Family, Models
+
+if TYPE_CHECKING:
+    from kafka_jax.basics.remarks import Remarks
+    from kafka_jax.data import Stock
+    from kafka_jax.diagnostics.checks import OwnChecks
+    from kafka_jax.report.plate import Gallery
+
+
+class CatchAtAgeFamily(Family):
+    name = "catch-at-age"
+    model_names = (("catch-at-age",), ("cohort-average",))
+    needs = by_age.NEEDS
+    quantities = by_age.QUANTITIES
+
+    def suits(self, stock: "Stock") -> bool:
+        return by_age.has_catch_at_age_and_an_index(stock)
+
+    def models(self) -> Models:
+        from kafka_jax.models.catch_at_age.average import CohortAverage
+        from kafka_jax.models.catch_at_age.model import CatchAtAge
+
+        return {"catch-at-age": (CatchAtAge, {}), "cohort-average": (CohortAverage, {})}
+
+    def vet(self, model: str, stock: "Stock") -> "Remarks":
+        from kafka_jax.models.catch_at_age.assemble import assemble
+        from kafka_jax.models.catch_at_age.settings import AgeSettings
+
+        return assemble(stock, AgeSettings(), None).remarks
+
+    def read_foreign(self, path: Path) -> dict[str, Any] | None:
+        if path.suffix.lower() != ".cfg":
+            return None
+        from kafka_jax.models.catch_at_age.sam import read_sam_configuration
+
+        return {"model": "catch-at-age", **read_sam_configuration(path)}
+
+    def checks(self) -> "OwnChecks":
+        from kafka_jax.models.catch_at_age.checks import CHECKS
+
+        return CHECKS
+
+    def gallery(self) -> "Gallery":
+        from kafka_jax.models.catch_at_age.figures import GALLERY
+
+        return GALLERY
+
+
+FAMILY = CatchAtAgeFamily()

@@ -1,0 +1,62 @@
+"""`cohort` and `catch-at-age`, weighted by how well each has foreseen the indices."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from kafka_jax.basics.settings import Periods, refuse_unknown, validated
+from kafka_jax.models.by_age.settings import TableSettings
+from kafka_jax.models.catch_at_age import FAMILY
+from kafka_jax.problem.model import Ensemble, SingleModel
+from kafka_jax.problem.registry import model_named
+
+_CANDIDATES = ("cohort", "catch-at-age")
+
+
+class CohortAverage(TableSettings, Ensemble):
+    """The weighted average of the two age-structured models.
+
+    The arguments are the keys of a model file, and reach both models. `candidate_settings` holds
+    further keys for each, by its name.
+
+    >>> model = CohortAverage(candidate_settings={"catch-at-age": {"recruitment": "ricker"}})
+    >>> [one.name for one in model.members()]
+    ['cohort', 'catch-at-age']
+    """
+
+    family = FAMILY
+    shared_parameters = ("q", "reported_fraction", "mortality_multiplier")
+
+    weighting: Literal["hindcast"] = "hindcast"  # type: ignore[assignment]
+    end_years: int = Field(default=5, ge=1, le=100)
+    misreported_years: Periods | None = None
+    candidate_settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_candidates(self) -> Self:
+        refuse_unknown(self.candidate_settings, _CANDIDATES)
+        return self
+
+    @property
+    def name(self) -> str:
+        return "cohort-average"
+
+    def members(self) -> list[SingleModel]:
+        given = self.model_dump(mode="json", exclude_defaults=True)
+        members = []
+        for name in _CANDIDATES:
+            kind, own = model_named(name)[0], self.candidate_settings.get(name, {})
+            fields = kind.model_fields
+            shared = {
+                key: v for key, v in given.items() if key in fields and not fields[key].exclude
+            }
+            parameters = {"parameters": given.get("parameters", {}) | own.get("parameters", {})}
+            member = validated(kind, shared | own | parameters, f"candidate_settings.{name}")
+            assert isinstance(member, SingleModel)
+            members.append(member)
+        return members
+
+    def resolved_from(self, members: Sequence[SingleModel]) -> Self:
+        own = {member.name: member.written_settings() for member in members}
+        return self.model_copy(update={"parameters": {}, "candidate_settings": own})

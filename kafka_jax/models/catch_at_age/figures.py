@@ -1,0 +1,44 @@
+"""Figures of the catch-at-age model, and of the average's two models side by side."""
+
+from matplotlib.figure import Figure
+
+from kafka_jax.basics.messages import Verbatim
+from kafka_jax.models.by_age import figures as by_age
+from kafka_jax.problem.model import AVERAGE
+from kafka_jax.report.drawing import BLUE, band, by_year, legend_below, panels
+from kafka_jax.report.engine_figures import candidate_colours
+from kafka_jax.report.plate import Gallery, Plate
+from kafka_jax.storage.assessment import Assessment, rows_of
+
+
+def stock(assessment: Assessment) -> Figure:
+    main, roles = assessment.runs[0], assessment.roles
+    names = list(dict.fromkeys([roles.stock, roles.fishing, roles.recruitment, roles.size]))
+    others = [run for run in assessment.runs[1:] if run.method == main.method and not run.failures]
+    colours = candidate_colours(assessment)
+    figure, axes = panels(len(names))
+    for one, name in zip(axes, names, strict=True):
+        rows = assessment.main_rows("states", quantity=name)
+        if main.model == AVERAGE:
+            one.plot(
+                rows["year"], rows["estimate"], color=BLUE, lw=2, label="Weighted average", zorder=3
+            )
+        else:
+            band(one, rows, BLUE)
+        for run in others:
+            own = rows_of(assessment.states, run, quantity=name)
+            band(one, own, colours[run.model], Verbatim(run.model), linewidth=1)
+        by_year(one, assessment.family.quantity(name).label)
+    if others:
+        legend_below(figure, axes[0])
+    return figure
+
+
+GALLERY = Gallery(
+    [
+        Plate(
+            "stock", "stock", "states", stock, "Stock", "In the data's units, with 95% intervals."
+        ),
+        *by_age.PLATES,
+    ]
+)

@@ -1,0 +1,38 @@
+"""The catch-at-age model's own table, and the years in which each quantity is reported."""
+
+import numpy as np
+
+from kafka_jax.data.shares import tables_by_part
+from kafka_jax.models.catch_at_age.assemble import Assembled
+from kafka_jax.models.catch_at_age.equations import AtAge
+from kafka_jax.problem.model import Columns, Tables
+
+
+def tabulate(assembled: Assembled, is_whole: bool, details: AtAge, states: Columns) -> Tables:
+    """Numbers, F and the estimated catch, by year and age."""
+    years, ages = assembled.years[assembled.years <= assembled.last_data_year], assembled.ages
+    numbers, fishing, catch = (table[: len(years)] for table in details[:3])
+    at_age = {
+        "year": np.repeat(years, len(ages)),
+        "age": np.tile(ages, len(years)),
+        "abundance": numbers.ravel(),
+        "catch": catch.ravel(),
+        "exploitation": (catch / numbers).ravel(),
+        "fishing_mortality": fishing.ravel(),
+    }
+    fbar_ages = assembled.resolved["fbar_ages"]
+    parts = tables_by_part(assembled.stock, fbar_ages, at_age, states) if is_whole else {}
+    return Tables({"at_age": at_age, **parts})
+
+
+def years_of_quantities(assembled: Assembled) -> dict[str, np.ndarray]:
+    """Which years of each series are reported."""
+    with_data = assembled.years[assembled.years <= assembled.last_data_year]
+    by_catch = ("exploitation", "fbar", "catch_estimated", "catch_weight_estimated")
+    reported = assembled.years[assembled.catch.any(axis=1)]
+    years = {
+        **dict.fromkeys(("abundance", "biomass", "ssb", "recruitment"), with_data),
+        **dict.fromkeys(by_catch, assembled.catch_years),
+        **dict.fromkeys(("catch_reported", "catch_weight_reported"), reported),
+    }
+    return {name: kept for name, kept in years.items() if name not in assembled.unavailable}

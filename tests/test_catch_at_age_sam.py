@@ -1,0 +1,110 @@
+"""SAM's configuration files: how they are read, and SAM's own results under them."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kafka_jax as kj
+from kafka_jax.errors import InputError
+from kafka_jax.models.catch_at_age.model import CatchAtAge
+from kafka_jax.models.catch_at_age.sam import read_sam_configuration
+from kafka_jax.storage.model_files import model_toml
+
+SMALL = {
+    "minAge": "1",
+    "maxAge": "3",
+    "maxAgePlusGroup": "1 0 1",
+    "keyLogFsta": "0 1 1\n-1 -1 -1\n-1 -1 -1",
+    "corFlag": "1",
+    "keyLogFpar": "-1 -1 -1\n0 -1 -1\n1 2 -1",
+    "keyQpow": "-1 -1 -1\n-1 -1 -1\n0 -1 -1",
+    "keyVarF": "0 0 0\n-1 -1 -1\n-1 -1 -1",
+    "keyVarLogN": "0 1 1",
+    "keyVarObs": "0 0 0\n1 -1 -1\n2 2 -1",
+    "obsCorStruct": '"ID" "ID" "AR"',
+    "keyCorObs": "NA NA\n-1 -1\n0 -1",
+    "stockRecruitmentModelCode": "1",
+    "noScaledYears": "1",
+    "keyScaledYears": "2004",
+    "keyParScaledYA": "0 0 -1",
+    "fbarRange": "2 3",
+    "keyBiomassTreat": "-1 0 -1",
+    "fracMixF": "0",
+}
+
+
+def written(folder, **changes):
+    path = folder / "model.cfg"
+    settings = {name: text for name, text in (SMALL | changes).items() if text is not None}
+    path.write_text("".join(f"${name}\n# A comment\n{text}\n\n" for name, text in settings.items()))
+    return path
+
+
+def test_a_file_becomes_settings_that_a_model_file_repeats(tmp_path):
+    model = CatchAtAge(**read_sam_configuration(written(tmp_path)))
+    assert (model.recruitment, model.fishing_correlation, model.priors) == (
+        "ricker",
+        "equal",
+        False,
+    )
+    assert model.plus_surveys == ["survey#1"]
+    assert model.indices["index#1"].kind == "ssb"
+    assert model.ties.q["index#1"] == {0: 0}
+    assert model.ties.power == {"survey#1": {1: 0, 2: -1, 3: -1}}
+    assert model.ties.catch_scale == {2004: {1: 0, 2: 0, 3: -1}}
+    again = tomllib.loads(model_toml(model))
+    assert CatchAtAge(**{k: v for k, v in again.items() if k in CatchAtAge.model_fields}) == model
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("corFlag", "3"),
+        ("stockRecruitmentModelCode", "61"),
+        ("obsCorStruct", '"ID" "ID" "US"'),
+        ("keyBiomassTreat", "-1 2 -1"),
+        ("keyLogFsta", "0 1 1\n2 3 3\n-1 -1 -1"),
+        ("obsLikelihoodFlag", '"LN" "LN" "ALN"'),
+        ("fracMixF", "0.1"),
+        ("mortalityModel", "1"),
+        ("keyXtraSd", "1 2004 1 0"),
+        ("somethingNew", "2"),
+        ("keyVarObs", "0 0 0"),
+        ("keyVarLogN", "0 one 1"),
+        ("fbarRange", None),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, name, text):
+    with pytest.raises(InputError, match=rf"model\.cfg.*\${name} "):
+        read_sam_configuration(written(tmp_path, **{name: text}))
+
+
+def long(*case):
+    return pytest.param(*case, marks=pytest.mark.study)
+
+
+@pytest.mark.parametrize(
+    ("stock", "case", "objective"),
+    [
+        ("north-sea-cod", "scaled", 145.5167),
+        long("north-sea-cod", "default", 279.7653),
+        long("north-sea-herring", "default", 536.9873),
+        long("north-sea-whiting", "correlated", 441.9617),
+        long("western-baltic-herring", "beverton-holt", 622.6591),
+        long("northeast-arctic-haddock", "authors", 977.5577),
+    ],
+)
+def test_fits_agree_with_sam(shared_data, stock, case, objective):
+    folder = shared_data / "reference" / "sam" / f"{stock}-{case}"
+    model = CatchAtAge(**read_sam_configuration(folder / "model.cfg"))
+    fit = kj.fit(kj.read(shared_data / "lowestoft" / stock), model)
+    assert fit.converged
+    assert fit.runs[0].statistics["objective"] == pytest.approx(objective, abs=0.05)
+    for name in ("ssb", "fbar"):
+        ours = fit.states[fit.states["quantity"] == name]
+        sam = pd.read_csv(folder / "sam.csv", index_col="year").loc[ours["year"]]
+        np.testing.assert_allclose(ours["estimate"], sam[name], rtol=0.01)
+        for end in ("lower", "upper"):
+            np.testing.assert_allclose(ours[end], sam[f"{name}_{end}"], rtol=0.03)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kafka_jax.api import Fit, fit, load
     from kafka_jax.data import ReadOptions, Stock, read
+    from kafka_jax.densities import Density, density
     from kafka_jax.errors import InputError
     from kafka_jax.grids import grid
     from kafka_jax.models.cohort.simulator import OperatingModel
@@ -28,6 +29,7 @@ __all__ = [
     "Cohort",
     "CohortPaper",
     "Curve",
+    "Density",
     "Fit",
     "InputError",
     "OperatingModel",
@@ -37,6 +39,7 @@ __all__ = [
     "ProductionOperatingModel",
     "ReadOptions",
     "Stock",
+    "density",
     "fit",
     "grid",
     "load",
@@ -52,6 +55,7 @@ _IMPORTED_AT = time.time()
 _HOMES = {
     "api": ("Fit", "fit", "load"),
     "data": ("ReadOptions", "Stock", "read"),
+    "densities": ("Density", "density"),
     "errors": ("InputError",),
     "models.cohort.variants": ("Cohort", "CohortPaper"),
     "models.cohort.simulator": ("OperatingModel",),
@@ -68,6 +72,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("kafka-jax")
+    if name == "filters":
+        return import_module("kafka_jax.filters")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"kafka_jax.{module}"), name)

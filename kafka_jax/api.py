@@ -31,13 +31,30 @@ if TYPE_CHECKING:
 class Fit(Assessment):
     """A fitted assessment. `tables` holds every table by the name of its CSV file."""
 
-    def to_arviz(self, method: str | None = None, model: str | None = None) -> "xr.DataTree":
-        """The main run's draws, or another's. For map and ga they are Laplace draws."""
+    def to_arviz(
+        self, method: str | None = None, model: str | None = None, *, source: str | None = None
+    ) -> "xr.DataTree":
+        """The draws in ArviZ's layout, with the groups that its checks of a model need.
+
+        `method` and `model` choose a run other than the main one. For map and ga the draws are
+        the Laplace approximation's. `observed_data` and `posterior_predictive` hold one value a
+        year: that of `source` where it has one, and else of the longest source that has.
+
+        >>> import kafka_jax as kj
+        >>> stock, _, model = kj.simulate(seed=1)
+        >>> kj.fit(stock, model).to_arviz()["posterior_predictive"]["indices"].dims
+        ('chain', 'draw', 'year')
+        """
+        from kafka_jax.fitting.predictive import checking_groups
         from kafka_jax.storage.posterior import posterior_tree
 
         for run in self.runs:
             if method in (None, run.method) and model in (None, run.model):
-                return posterior_tree(self, run)
+                tree = posterior_tree(self, run)
+                with computing():
+                    for name, group in checking_groups(self, run, source).items():
+                        tree[name] = group
+                return tree
         held = ", ".join(f"{run.model} by {run.method}" for run in self.runs)
         raise InputError(f"This fit has no such run. It has: {held}.")
 

@@ -6,7 +6,7 @@ program; all numbers are data, so one program serves every stock of the same sha
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby, islice
@@ -88,6 +88,13 @@ class Space:
             exponent = xp.where(is_logit, -xp.logaddexp(0.0, -working), exponent)
         return xp.where(is_log | is_logit, self.lower + self.width * xp.exp(exponent), working)
 
+    def unconstrained(self, natural: Vector) -> Vector:
+        """The inverse of `natural`. A value outside its bounds gives NaN."""
+        is_log, is_logit = self.layout.linked_by("log"), self.layout.linked_by("logit")
+        share = jnp.where(is_log | is_logit, (natural - self.lower) / self.width, 1.0)
+        linked = jnp.log(share) - jnp.log1p(-jnp.where(is_logit, share, 0.0))
+        return jnp.where(is_log | is_logit, linked, natural)
+
     def entries(self, working: np.ndarray) -> dict[str, float]:
         """Every entry's value at one point, fixed ones included."""
         values = np.concatenate([part.ravel() for part in self.unpack(working, np).values()])
@@ -119,9 +126,13 @@ class Space:
 
     def unpack(self, working: Any, xp: ModuleType = jnp) -> dict[str, Any]:
         """Every parameter by name, fixed ones included. Leading axes, as of draws, are kept."""
-        layout, leading = self.layout, working.shape[:-1]
+        return self.with_fixed(self.natural(working, xp), xp)
+
+    def with_fixed(self, natural: Any, xp: ModuleType = jnp) -> dict[str, Any]:
+        """Every parameter by name, from the free ones on their own scales."""
+        layout, leading = self.layout, natural.shape[:-1]
         sources = {
-            True: self.natural(working, xp),
+            True: natural,
             False: xp.broadcast_to(self.fixed, (*leading, len(self.fixed))),
         }
         taken, flags, params = {True: 0, False: 0}, iter(layout.free.tolist()), {}
@@ -140,15 +151,26 @@ class Space:
 
         For a mode, a uniform prior only sets bounds, so that flat priors give maximum likelihood.
         """
-        natural = self.natural(working)
-        log_slope = jnp.where(self.layout.linked_by("log"), working, 0.0) + jnp.where(
+        return sum(map(jnp.sum, self._prior_terms(working, for_mode)), jnp.zeros(()))
+
+    def natural_log_priors(self, natural: Vector) -> Vector:
+        """Each free parameter's log prior density on its own scale."""
+        working = self.unconstrained(natural)
+        terms = sum(self._prior_terms(working, False), -self._log_slope(working))
+        return jnp.where(jnp.isfinite(working), terms, -jnp.inf)
+
+    def _log_slope(self, working: Vector) -> Vector:
+        return jnp.where(self.layout.linked_by("log"), working, 0.0) + jnp.where(
             self.layout.linked_by("logit"),
             jnp.log(self.width) + jax.nn.log_sigmoid(working) + jax.nn.log_sigmoid(-working),
             0.0,
         )
+
+    def _prior_terms(self, working: Vector, for_mode: bool) -> Iterator[Vector]:
+        """For each family of priors, its log densities, and zero for the other parameters."""
+        natural, log_slope = self.natural(working), self._log_slope(working)
         # Whole vectors and masks: picking entries out would cost a scatter in each gradient.
         densities = np.array([entry.density for entry in self.layout.free_entries])
-        total = jnp.zeros(())
         for name in dict.fromkeys(densities.tolist()):
             if name == "flat" or (name == "uniform" and for_mode):
                 continue
@@ -160,8 +182,7 @@ class Space:
                 density = (
                     _DENSITIES[name](jnp.where(chosen, natural, 0.5), first, second) + log_slope
                 )
-            total += jnp.sum(jnp.where(chosen, density, 0.0))
-        return total
+            yield jnp.where(chosen, density, 0.0)
 
 
 def normal_density(value: Array, mean: Array | float, sd: Array | float) -> Array:

@@ -1,0 +1,87 @@
+"""The public particle filter, for any model that can be simulated."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array
+
+from kafka_jax.errors import InputError
+from kafka_jax.filters.particle import resampled_run
+from kafka_jax.filters.shapes import observations, stretched
+
+
+class Particles(NamedTuple):
+    """Weighted `points` by year and particle, for the state given the observations up to that year.
+
+    `pointwise` is each year's log likelihood, given the years before.
+    """
+
+    points: Array
+    weights: Array
+    pointwise: Array
+
+    @property
+    def log_likelihood(self) -> Array:
+        """Its exponential is an unbiased estimate of the likelihood."""
+        return self.pointwise.sum(axis=-1)
+
+
+def particle_filter(
+    key: Array,
+    initial: Callable[[Array], Array],
+    step: Callable[[Array, Array, Any], Array],
+    log_density: Callable[[Array, Array, Any], Array],
+    values: ArrayLike,
+    inputs: Any = None,
+    particles: int = 1000,
+) -> Particles:
+    """The bootstrap filter, with systematic resampling. Resampling leaves it no useful gradient.
+
+    The three functions are written for one particle. `initial(key)` draws the first year's state,
+    and `step(key, state, inputs[t])` the next year's. `log_density(values[t], state, inputs[t])`
+    gives the log density of each of a year's values, and those of missing values are ignored.
+    `values` is by year, or by year and source, and `inputs` has a row for each year.
+
+    >>> from jax.random import key, normal
+    >>> from jax.scipy.stats import norm
+    >>> cloud = particle_filter(
+    ...     key(0), normal, lambda key, x, _: x + normal(key), lambda y, x, _: norm.logpdf(y, x), [2.0]
+    ... )
+    >>> round(float(cloud.weights[0] @ cloud.points[0]))
+    1
+    """
+    if particles < 1:
+        raise InputError("particles must be at least 1.")
+    table = observations(values)
+    count, seen = len(table), ~jnp.isnan(table)
+    # Where every particle is impossible, this keeps the weights finite.
+    impossible = jnp.finfo(table.dtype).min / 2
+
+    def move(states: Array, year: tuple[Any, ...]) -> tuple[Array, Array]:
+        is_first, year_key, earlier, current, row, is_seen = year
+
+        def log_weight(state: Array) -> Array:
+            terms = log_density(jnp.where(is_seen, row, 1.0), state, current)
+            return stretched("The result of log_density", terms, (), row.shape).sum(where=is_seen)
+
+        moved = jax.vmap(step, (0, 0, None))(jax.random.split(year_key, particles), states, earlier)
+        moved = jnp.where(is_first, states, moved)
+        return moved, jnp.fmax(jax.vmap(log_weight)(moved), impossible)
+
+    start_key, step_key, resampling_key = jax.random.split(key, 3)
+    start = jax.vmap(initial)(jax.random.split(start_key, particles))
+    earlier = jax.tree.map(lambda rows: jnp.roll(rows, 1, axis=0), inputs)
+    years = (
+        jnp.arange(count) == 0,
+        jax.random.split(step_key, count),
+        earlier,
+        inputs,
+        table,
+        seen,
+    )
+    cloud = resampled_run(resampling_key, start, move, years, seen.reshape(count, -1).any(axis=1))
+    pointwise = jnp.where(cloud.log_likelihood > impossible, cloud.log_likelihood, -jnp.inf)
+    return Particles(cloud.points, cloud.weights, pointwise)

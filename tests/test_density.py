@@ -27,7 +27,8 @@ def near(expected, rel=1e-6):
 
 
 def with_known_priors():
-    model = kj.Production(parameters={name: given for name, (given, _) in PRIORS.items()})
+    priors = {name: given for name, (given, _) in PRIORS.items()}
+    model = kj.Production(parameters=priors | {"reported_fraction": 1})
     density = kj.density(albacore(), model)
     return density, {name: PRIORS[name.partition("[")[0]][1] for name in density.start}
 
@@ -57,8 +58,14 @@ def test_it_agrees_with_the_fit(name, simulation):
     fit, density = kj.fit(stock, name, "map"), kj.density(stock, name)
     table = fit.parameters.set_index("parameter")["estimate"]
     best = {name: table[name] for name in density.start}
-    expected = fit.summary["runs"][0]["log_likelihood"]
-    assert float(density.log_likelihood(best)) == near(expected)
+    objective = fit.summary["runs"][0]["objective"]
+    assert float(density.log_density(density.unconstrain(best))) == near(-objective)
+    expected = density.log_likelihood(best)
+    if name == "schaefer":
+        rows = fit.tables["sources"]
+        sd = np.log(rows["observed"] / rows["predicted"]) / rows["residual"]
+        by_year = stats.lognorm.logpdf(rows["observed"], sd, scale=rows["predicted"])
+        np.testing.assert_allclose(density.pointwise(best), by_year, rtol=1e-6)
     assert density.pointwise(best).shape == density.years.shape
     assert float(density.pointwise(best).sum()) == near(expected)
     for quantity, values in density.states(best).items():

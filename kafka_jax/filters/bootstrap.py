@@ -47,9 +47,9 @@ def particle_filter(
 
     >>> from jax.random import key, normal
     >>> from jax.scipy.stats import norm
-    >>> cloud = particle_filter(
-    ...     key(0), normal, lambda key, x, _: x + normal(key), lambda y, x, _: norm.logpdf(y, x), [2.0]
-    ... )
+    >>> def walk(key, state, _):
+    ...     return state + normal(key)
+    >>> cloud = particle_filter(key(0), normal, walk, lambda y, x, _: norm.logpdf(y, x), [2.0])
     >>> round(float(cloud.weights[0] @ cloud.points[0]))
     1
     """

@@ -22,7 +22,7 @@ class LinearSystem(NamedTuple):
     The state is a number or a vector, as `initial_mean` is. It is the first year's, before that
     year's observations. To vary in time, any later field takes a first axis of years. Row t of
     `transition`, `intercept` and `process_covariance` leads to year t + 1, so the last may be left
-    out. `error_variance` is positive, and is one number, one for each source, or one for each value.
+    out. `error_variance` is positive: one number, one for each source, or one for each value.
     """
 
     initial_mean: ArrayLike
@@ -39,7 +39,7 @@ def kalman_filter(system: LinearSystem, values: ArrayLike) -> States:
 
     `values` is by year, or by year and source, with NaN where there is none.
 
-    >>> walk = LinearSystem(0.0, 1.0, transition=1, process_covariance=1, loading=1, error_variance=1)
+    >>> walk = LinearSystem(0, 1, transition=1, process_covariance=1, loading=1, error_variance=1)
     >>> kalman_filter(walk, [2.0, float("nan")]).covariance.tolist()
     [0.5, 1.5]
     """
@@ -49,7 +49,7 @@ def kalman_filter(system: LinearSystem, values: ArrayLike) -> States:
 def kalman_smoother(system: LinearSystem, values: ArrayLike) -> States:
     """Each year's state given all the observations. The arguments are those of `kalman_filter`.
 
-    >>> walk = LinearSystem(0.0, 1.0, transition=1, process_covariance=2, loading=1, error_variance=1)
+    >>> walk = LinearSystem(0, 1, transition=1, process_covariance=2, loading=1, error_variance=1)
     >>> [round(mean, 3) for mean in kalman_smoother(walk, [float("nan"), 4.0]).mean.tolist()]
     [1.0, 3.0]
     """

@@ -86,6 +86,15 @@ def _rebuilt(assessment: Assessment, model: Model, run: Run) -> _Sampled | None:
         return None
     problem = (model.for_posterior() if run.method == "nuts" else model).prepare(assessment.stock)
     points = posterior_draws(run.arrays["working"], assessment.seed)
+    # A fit that another release saved may hold other draws than these, and they must not be paired.
+    space, kept = problem.target.space, run.arrays["posterior"]
+    if points.shape[-1] != len(space.names):
+        return None
+    for name, values in zip(space.names, space.natural(points, np).T, strict=True):
+        if name in kept and not (
+            kept[name].T.shape == values.shape and np.allclose(kept[name].T, values, atol=0)
+        ):
+            return None
     return _Sampled(problem, run, points)
 
 

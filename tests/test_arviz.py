@@ -8,6 +8,9 @@ from support import albacore
 
 import kafka_jax as kj
 
+# ArviZ's sensitivity of a constant, such as the reported catch, is 0 / 0.
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value encountered in scalar divide")
+
 CHECKING = {"log_likelihood", "log_prior", "observed_data", "posterior_predictive"}
 
 
@@ -66,4 +69,4 @@ def test_laplace_draws_keep_their_own_likelihood(x64):
 def test_an_average_has_replicas_and_its_candidates_have_everything():
     fit = kj.fit(albacore(), kj.ProductionAverage())
     assert set(fit.to_arviz().children) & CHECKING == {"observed_data", "posterior_predictive"}
-    assert set(fit.to_arviz(model="fox").children) >= CHECKING
+    assert set(fit.to_arviz(model="ricker").children) >= CHECKING

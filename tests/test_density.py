@@ -33,7 +33,13 @@ def with_known_priors():
     return density, {name: PRIORS[name.partition("[")[0]][1] for name in density.start}
 
 
-@pytest.mark.parametrize("name", ["schaefer", "cohort", "cohort-paper"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "schaefer",
+        *(pytest.param(name, marks=pytest.mark.study) for name in ("cohort", "cohort-paper")),
+    ],
+)
 def test_jit_grad_and_vmap(name, simulation):
     density = kj.density(albacore() if name == "schaefer" else simulation.stock, name)
     start = density.unconstrain(density.start)
@@ -97,6 +103,7 @@ def test_the_prior_is_a_density_in_the_parameters_own_units():
     assert float(with_r) == near(joint - own["r"])
 
 
+@pytest.mark.study
 def test_predictive_draws_from_the_prior():
     density, priors = with_known_priors()
     draws = Predictive(density.numpyro_model, num_samples=2000)(jax.random.key(0))
@@ -105,6 +112,7 @@ def test_predictive_draws_from_the_prior():
     np.testing.assert_allclose(draws["msy"], draws["r"] * draws["K"] / 4, rtol=1e-6)
 
 
+@pytest.mark.study
 def test_numpyros_nuts_gives_the_fits_posterior():
     """With the catch in units that put K near 100,000."""
     stock = kj.simulate(kj.ProductionOperatingModel(K=1e5, years=25), seed=2).stock
@@ -128,12 +136,16 @@ def test_numpyros_nuts_gives_the_fits_posterior():
     np.testing.assert_allclose(again["biomass"], draws["biomass"])
 
 
-@pytest.mark.parametrize("kind", [autoguide.AutoMultivariateNormal, autoguide.AutoDelta])
+@pytest.mark.parametrize(
+    "kind",
+    [autoguide.AutoMultivariateNormal, pytest.param(autoguide.AutoDelta, marks=pytest.mark.study)],
+)
 def test_svi_comes_near_the_fit(kind):
     density = kj.density(albacore(), "schaefer")
     guide = kind(density.numpyro_model)
     svi = SVI(density.numpyro_model, guide, numpyro.optim.Adam(0.01), Trace_ELBO())
     found = guide.median(svi.run(jax.random.key(0), 3000, progress_bar=False).params)
+    found = {name: found[name] for name in density.start}
     expected = parameter(kj.fit(albacore(), "schaefer"), "msy")["estimate"]
     assert float(density.derived(found)["msy"]) == near(expected, rel=0.1)
 

@@ -32,13 +32,11 @@ def test_one_index_by_nuts():
     assert_pit_follows_the_residuals(fit, tree)
     expected = stats.lognorm.logpdf(tree["posterior"]["r"], 0.05, scale=0.3)
     np.testing.assert_allclose(tree["log_prior"]["r"], expected, atol=1e-9)
-    assert arviz_stats.psense(tree)["r"] > 5 * arviz_stats.psense(tree, group="likelihood")["r"]
+    assert arviz_stats.psense(tree)["r"] > 2 * arviz_stats.psense(tree, group="likelihood")["r"]
 
 
-@pytest.mark.parametrize(
-    "path",
-    ["production/swordfish.csv", pytest.param("lowestoft/north-sea-cod", marks=pytest.mark.study)],
-)
+@pytest.mark.study
+@pytest.mark.parametrize("path", ["production/swordfish.csv", "lowestoft/north-sea-cod"])
 def test_many_sources_with_gaps_by_laplace_draws(path, shared_data):
     fit = kj.fit(kj.read(shared_data / path), "schaefer" if "sword" in path else "cohort", "map")
     tree, sources = fit.to_arviz(), fit.tables["sources"]

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from kafka_jax.densities import Density, density
     from kafka_jax.errors import InputError
     from kafka_jax.grids import grid
+    from kafka_jax.models.catch_at_age.average import CohortAverage
+    from kafka_jax.models.catch_at_age.model import CatchAtAge
     from kafka_jax.models.cohort.simulator import OperatingModel
     from kafka_jax.models.cohort.variants import Cohort, CohortPaper
     from kafka_jax.models.particle.settings import Particle
@@ -26,7 +28,9 @@ if TYPE_CHECKING:
     from kafka_jax.studies.simulation import simulate
 
 __all__ = [
+    "CatchAtAge",
     "Cohort",
+    "CohortAverage",
     "CohortPaper",
     "Curve",
     "Density",
@@ -57,6 +61,8 @@ _HOMES = {
     "data": ("ReadOptions", "Stock", "read"),
     "densities": ("Density", "density"),
     "errors": ("InputError",),
+    "models.catch_at_age.average": ("CohortAverage",),
+    "models.catch_at_age.model": ("CatchAtAge",),
     "models.cohort.variants": ("Cohort", "CohortPaper"),
     "models.cohort.simulator": ("OperatingModel",),
     "models.production.average": ("ProductionAverage",),

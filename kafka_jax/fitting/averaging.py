@@ -65,7 +65,7 @@ def average(
     sources = each_sources[0].assign(model=AVERAGE)
     for column in ("fitted", "predicted", "residual", "weight"):
         sources[column] = weights @ [table[column] for table in each_sources]
-    run = Run(AVERAGE, method, [], {}, {"posterior": _resampled(posteriors, weights, seed)})
+    run = Run(AVERAGE, method, [], {}, {"posterior": resampled(posteriors, weights, seed)})
     return Outcome(run, {"states": states, "parameters": parameters, "sources": sources})
 
 
@@ -87,7 +87,7 @@ def _flat(draws: np.ndarray) -> np.ndarray:
     return draws.reshape(draws.shape[0] * draws.shape[1], -1)
 
 
-def _resampled(
+def resampled(
     posteriors: Sequence[dict[str, np.ndarray]], weights: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
     """Each draw comes from one candidate, picked by weight."""

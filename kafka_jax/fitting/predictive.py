@@ -15,7 +15,7 @@ from jaxtyping import Array
 from kafka_jax._xla.compiling import sequential
 from kafka_jax.basics.settings import suggestion
 from kafka_jax.errors import InputError
-from kafka_jax.fitting.averaging import _resampled
+from kafka_jax.fitting.averaging import resampled
 from kafka_jax.fitting.labelling import posterior_draws
 from kafka_jax.fitting.restoring import setup_of
 from kafka_jax.inference.evaluation import report_at
@@ -51,10 +51,11 @@ def checking_groups(assessment: Assessment, run: Run, source: str | None) -> dic
     if not parts or len(parts) < len(rebuilt):
         return {}
 
-    observations, generator = (
-        parts[0].problem.observations,
-        np.random.default_rng([assessment.seed, 1]),
+    # Candidates may differ in whether they predict the catch, but all have the same indices.
+    observations = min(
+        (part.problem.observations for part in parts), key=lambda one: len(one.labels)
     )
+    generator = np.random.default_rng([assessment.seed, 1])
     cells = _one_source_a_year(observations, source)
     years = {"year": parts[0].problem.years[cells[0]]}
     labels = years | {"source": ("year", np.array(observations.labels)[cells[1]])}
@@ -62,7 +63,7 @@ def checking_groups(assessment: Assessment, run: Run, source: str | None) -> dic
     observed = xr.Dataset({"indices": ("year", np.asarray(observations.values)[cells])}, labels)
     groups = {"observed_data": observed}
     if run.model == AVERAGE:
-        drawn = _resampled(found, np.array(list(weights.values())), assessment.seed)
+        drawn = resampled(found, np.array(list(weights.values())), assessment.seed)
     else:
         drawn = found[0]
         groups["log_prior"] = _by_draw(_log_priors(parts[0]), {})
@@ -104,6 +105,7 @@ def _one_source_a_year(
     """The rows of the years with observations, and the column that stands for each."""
     seen = np.asarray(observations.values) > 0
     rank = seen.sum(axis=0)
+    rank[len(observations.indices.labels) :] = 1  # The catch stands only for years with no index.
     if source is not None:
         if source not in observations.labels:
             advice = suggestion(source, observations.labels)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kafka_jax.data import ReadOptions, Stock, read
     from kafka_jax.densities import Density, density
     from kafka_jax.errors import InputError
+    from kafka_jax.evaluations import evaluate
     from kafka_jax.grids import grid
     from kafka_jax.models.catch_at_age.average import CohortAverage
     from kafka_jax.models.catch_at_age.model import CatchAtAge
@@ -44,6 +45,7 @@ __all__ = [
     "ReadOptions",
     "Stock",
     "density",
+    "evaluate",
     "fit",
     "grid",
     "load",
@@ -70,6 +72,7 @@ _HOMES = {
     "models.production.simulator": ("ProductionOperatingModel",),
     "models.production.single": ("Production",),
     "models.particle.settings": ("Particle",),
+    "evaluations": ("evaluate",),
     "grids": ("grid",),
     "studies.simulation": ("simulate",),
 }

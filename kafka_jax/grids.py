@@ -8,11 +8,11 @@ import pandas as pd
 
 from kafka_jax._xla.runtime import computing
 from kafka_jax.basics.progress import progress_display
-from kafka_jax.errors import InputError
 from kafka_jax.report.grid_page import render_grid
 from kafka_jax.storage.folders import csv_bytes, write_folder
 from kafka_jax.studies.design import read_design
-from kafka_jax.studies.grid import run_grid, summarise
+from kafka_jax.studies.folder import check_workers, run_study
+from kafka_jax.studies.grid import summarise
 
 
 def grid(
@@ -28,16 +28,14 @@ def grid(
 
     Run again, it resumes, and a finished grid is only read. `scheduler` is a Dask scheduler's
     address. Without one, `workers` threads run here: by default one for each core or device.
+
+    >>> design = {"replicates": 1000, "estimators": {"usual": {}}}
+    >>> summary = grid(design, "results")  # doctest: +SKIP
     """
-    if scheduler and (workers or device):
-        raise InputError(
-            "With a scheduler, the cluster decides the workers and devices. Give neither."
-        )
-    if workers is not None and workers < 1:
-        raise InputError("workers must be at least 1.")
+    check_workers(scheduler, workers, device)
     planned = read_design(design)
     with computing(device), progress_display(progress) as display:
-        run_grid(planned, Path(out), scheduler, workers, display)
+        run_study(planned, Path(out), scheduler, workers, display)
         display("Summarising", None)
         tables = summarise(planned, Path(out))
         files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}

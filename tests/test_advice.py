@@ -115,8 +115,8 @@ def test_per_recruit_points_equal_a_long_loop(plus_group):
     biology = Biology(np.full(4, 0.3), weight, mature, np.full(4, 0.1), np.full(4, 0.2))
     world = World(biology, weight, selected, 0.5, 0.0, np.zeros(2), 0.0)
     found = CohortDynamics(plus_group, 0, True).points(world)
-    assert found["f01"][0] == pytest.approx(brentq(lambda f: slope(f) - 0.1 * slope(0), 0, 5))
-    assert found["f40"][0] == pytest.approx(
+    assert found["f01"] == pytest.approx(brentq(lambda f: slope(f) - 0.1 * slope(0), 0, 5))
+    assert found["f40"] == pytest.approx(
         brentq(lambda f: per_recruit(f)[1] - 0.4 * per_recruit(0)[1], 0, 5)
     )
 

@@ -29,7 +29,8 @@ ENGLISH_FUNCTIONS = {"_checked_values"}
 NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
-    """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp R-hat Lowestoft csv cohort cohort-paper
+    """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob
+    R-hat Lowestoft csv cohort cohort-paper
     particle deriso-schnute rate peels starts reach draws method ga nuts fbar biomass ssb eggs kind
     bandwidth particles proposal guided filter grid true maturity rule""".split()  # noqa: SIM905
 )

@@ -52,3 +52,24 @@ def inverse_root(matrix: AnyArray) -> AnyArray:
     rows = jax.lax.fori_loop(0, len(matrix), eliminate, matrix * scale * scale[:, None])
     unit = jnp.tril(rows, -1) + np.eye(len(matrix))
     return unit * scale / jnp.sqrt(jnp.diag(rows))[:, None]
+
+
+def quantile(values: AnyArray, share: AnyArray) -> AnyArray:
+    """Of the values that are not NaN. It is NaN if there are none."""
+    known = values == values
+    if namespace(values, share) is np:
+        return np.quantile(values[known], share) if known.any() else np.float64(np.nan)
+    # By counting, since a sort would split the program that it is part of.
+    below = jnp.sum(values[:, None] < values, axis=0, dtype=jnp.int32)
+    place = share * (known.sum() - 1)
+    low, high = (
+        jnp.max(values, where=known & (below <= rank), initial=-jnp.inf)
+        for rank in (jnp.floor(place), jnp.ceil(place))
+    )
+    return jnp.where(low == high, low, low + (place - jnp.floor(place)) * (high - low)) + jnp.where(
+        known.any(), 0.0, jnp.nan
+    )
+
+
+def median(values: AnyArray) -> AnyArray:
+    return quantile(values, 0.5)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from kafka_jax._xla.control import repeat, when
+from kafka_jax._xla.control import quantile, repeat, when
 from kafka_jax.advice.prospects import Prospects
 from kafka_jax.basics.arrays import AnyArray, namespace
 
@@ -31,7 +31,7 @@ def catch_limit(prospects: Prospects) -> CatchLimit:
     # The ICES rule looks at the median stock, and so decides once for all draws.
     once = xp.minimum(prospects.status(prospects.trigger), 1.0) if policy.rule == "ices" else xp.nan
     predicted = prospects.under([], share_of_rate=once).catch[:, prospects.first]
-    by_rule = xp.percentile(predicted, policy.percentile)
+    by_rule = quantile(predicted, policy.percentile / 100)
     found = CatchLimit(by_rule, STEPS.index("rule"), by_rule)
 
     if policy.rule == "ices":

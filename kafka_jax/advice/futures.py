@@ -45,7 +45,7 @@ class Basis(NamedTuple):
 
 
 @partial(compiled, static=["dynamics"])
-def _outlooks(
+def outlooks_at(
     dynamics: Dynamics, params: Params, data: Any, report: Report, noise: Array
 ) -> Outlook:
     return jax.vmap(dynamics.outlook, (0, None, 0, 0))(params, data, report, noise)
@@ -73,7 +73,7 @@ def draw_outlooks(fit: Assessment, member: Member, count: int, seed: int) -> Out
                     report_at(target, block, predicts=False),
                 )
         noise = generator.normal(size=(len(block), dynamics.outlook_deviates))
-        outlook = _outlooks(dynamics, params, target.data, report, noise)
+        outlook = outlooks_at(dynamics, params, target.data, report, noise)
         parts.append((outlook, report.estimates[roles.stock].value))
     outlook, history = jax.tree.map(lambda draws: draws[:count], joined(parts))
     if problem.ages is not None:

@@ -7,6 +7,7 @@ shown that it can renew itself at that size, and has not shown it at any smaller
 import numpy as np
 from scipy.special import stdtrit
 
+from kafka_jax._xla.control import median
 from kafka_jax.basics.arrays import AnyArray, namespace
 
 TRIGGER_IN_LIMITS = 1.4
@@ -44,7 +45,7 @@ def points_from_history(
     xp, years = namespace(draws), limit_years(stock, recruits, recruitment_age)
     sums = xp.where(years, draws, 0.0).sum(axis=1)
     with np.errstate(invalid="ignore"):
-        limit = sums / xp.nanmedian(sums) * xp.where(years, stock, 0.0).sum() / years.sum()
+        limit = sums / median(sums) * xp.where(years, stock, 0.0).sum() / years.sum()
     return {"limit": limit, "lowest": xp.where(xp.isfinite(stock), draws, np.inf).min(axis=1)}
 
 

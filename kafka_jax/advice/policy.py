@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from kafka_jax._xla.control import when
+from kafka_jax._xla.control import median, when
 from kafka_jax.advice import rules
 from kafka_jax.advice.limit import TRIGGER_IN_LIMITS
 from kafka_jax.advice.stock_recruit import check_settings
@@ -31,9 +31,7 @@ def filled(draws: AnyArray) -> AnyArray:
     xp = namespace(draws)
     known = xp.isfinite(draws)
     others = xp.where(known, draws, np.nan)
-    return when(
-        known.any() & ~known.all(), lambda: xp.where(known, draws, xp.nanmedian(others)), draws
-    )
+    return when(known.any() & ~known.all(), lambda: xp.where(known, draws, median(others)), draws)
 
 
 def _in_each_draw(level: Level, points: Points) -> AnyArray:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from kafka_jax.advice.rules import Rule
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.problem.dynamics import Dynamics
+from kafka_jax.problem.dynamics import StockYear
 
 _MOST_NEWTON_STEPS = 50
 
@@ -39,7 +39,7 @@ class Paths(NamedTuple):
     short: AnyArray
 
 
-def fishing_for(dynamics: Dynamics, world: Any, state: Any, catch: Array) -> Array:
+def fishing_for(dynamics: StockYear, world: Any, state: Any, catch: Array) -> Array:
     """The fishing that takes this catch, or the most there can be.
 
     The catch rises ever more slowly with the fishing, so Newton's steps from zero never overshoot.
@@ -58,7 +58,7 @@ def fishing_for(dynamics: Dynamics, world: Any, state: Any, catch: Array) -> Arr
 
 
 def project(
-    dynamics: Dynamics, world: Any, state: Any, rule: Rule, plan: Plan, noise: Array
+    dynamics: StockYear, world: Any, state: Any, rule: Rule, plan: Plan, noise: Array
 ) -> Paths:
     """Each draw's future. Every argument but the plan has a first axis of draws."""
 

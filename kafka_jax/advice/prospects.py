@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kafka_jax._xla.control import median
 from kafka_jax.advice.policy import Points, Policy
 from kafka_jax.advice.projection import Paths, Plan
 from kafka_jax.advice.rules import Rule, constant
@@ -71,13 +72,13 @@ class Prospects:
     def status(self, level: AnyArray) -> AnyArray:
         """The median stock in the catch limit's year, as a multiple of a level."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.xp.where(level.all(), self.xp.median(self._stock / level), np.inf)[()]
+            return self.xp.where(level.all(), median(self._stock / level), np.inf)[()]
 
     def catch_at(self, rate: AnyArray) -> AnyArray:
         """The median catch in the limit's year at a rate of fishing, whatever the rule says."""
         rule = constant(rate * self.xp.ones_like(self.limit))
         plan = self._plan([])._replace(of_fishable=np.zeros(self._length, dtype=bool))
-        return self.xp.median(self._project(rule, plan).catch[:, self.first])
+        return median(self._project(rule, plan).catch[:, self.first])
 
     def stock_after(self, catch: AnyArray) -> AnyArray:
         """A year after this catch. Fish that spawn late in that year meet the same catch again."""

@@ -5,7 +5,8 @@ fit runs its filter for each draw of the parameters. Here the logs of a forecast
 are taken as linear in the parameters, which costs no more than the Hessian does.
 """
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy.special import ndtri
 
+from kafka_jax._xla.control import median
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.limit import points_from_history
 from kafka_jax.advice.policy import Policy
@@ -52,17 +55,19 @@ class Adviser:
 
 
 def adviser_for(problem: Problem, policy: Policy, draws: int, interim_years: int = 0) -> Adviser:
-    dynamics, generator = problem.dynamics, np.random.default_rng(0)
+    from scipy.stats.qmc import Sobol  # Slow to import.
 
-    def mirrored(*shape: int) -> np.ndarray:
-        half = generator.normal(size=(draws // 2, *shape))
-        return np.concatenate([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
-
-    deviates = Deviates(
-        mirrored(len(problem.target.space.start)),
-        mirrored(dynamics.outlook_deviates),
-        mirrored(interim_years + 2, dynamics.step_deviates),
+    dynamics, years = problem.dynamics, interim_years + 2
+    sizes = (
+        dynamics.outlook_deviates,
+        years * dynamics.step_deviates,
+        len(problem.target.space.start),
     )
+    # Evenly spread and mirrored, a few hundred draws do the work of thousands.
+    half = ndtri(Sobol(sum(sizes), rng=0).random_base2(math.ceil(math.log2(draws)) - 1))
+    noise = np.concatenate([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
+    outlook, steps, parameters = np.split(noise, np.cumsum(sizes)[:-1], axis=1)
+    deviates = Deviates(parameters, outlook, steps.reshape(len(noise), years, -1))
     shown = np.isin(problem.years, problem.reported_years[problem.roles.stock])
     age = None if problem.ages is None else problem.ages.of_recruits
     return Adviser(dynamics, problem.roles, age, policy, shown, deviates)
@@ -80,18 +85,28 @@ class Advised(NamedTuple):
 
 
 def advised(
-    target: Target, search: Search, adviser: Adviser, interim: AnyArray, previous_limit: AnyArray
+    target: Target,
+    search: Search,
+    adviser: Adviser,
+    interim: AnyArray,
+    previous_limit: AnyArray,
+    later: Any = None,
 ) -> Advised:
-    """Fit the target, and set the catch limit for the year after the `interim` catches."""
+    """Fit the target, and set the catch limit for the year after the `interim` catches.
+
+    All three amounts are of reported catch. If there are `later` data, with further index values,
+    the filter takes those in at the parameters that were fitted without them.
+    """
     space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
     (point, value, _), target = search_from(target, search)
+    informed = target if later is None else replace(target, data=later)
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []
 
     def at(row: tuple[Array, Array]) -> tuple[Array, tuple[Outlook, list[Array]]]:
         working, noise = row
-        report = target.report(working, predicts=False)[1]
-        outlook = dynamics.outlook(space.unpack(working), target.data, report, noise)
+        report = informed.report(working, predicts=False)[1]
+        outlook = dynamics.outlook(space.unpack(working), informed.data, report, noise)
         points = {name: one for name, one in outlook.points.items() if name in wanted}
         series = [report.estimates[name].value for name in histories]
         return jax.grad(target.objective)(working), (
@@ -112,10 +127,10 @@ def advised(
 
     steps = adviser.deviates.steps
     run = partial(project, dynamics, outlook.world, outlook.state, noise=steps)
-    prospects = Prospects(
-        run, steps.shape[1], policy, outlook.points, list(interim), previous_limit
-    )
-    stock, limit = prospects.status(jnp.ones(1)), catch_limit(prospects).amount
+    reported = median(outlook.reported)
+    amounts = list(interim / reported), previous_limit / reported
+    prospects = Prospects(run, steps.shape[1], policy, outlook.points, *amounts)
+    stock, limit = prospects.status(jnp.ones(1)), reported * catch_limit(prospects).amount
     converged = faults(space, optimum, ALLOWED_GAIN).none & jnp.isfinite(limit)
     return Advised(converged, point, optimum.root, stock, limit)
 

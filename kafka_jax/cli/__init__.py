@@ -29,7 +29,7 @@ Model = Annotated[
     typer.Option(
         metavar="NAME|FILE.toml",
         help=", ".join(name for family in families().values() for name in family.all_names)
-        + ", or a model file. Without it, the data choose.",
+        + ", a model file, or SAM's model.cfg. Without it, the data choose.",
     ),
 ]
 Methods = Annotated[
@@ -39,6 +39,8 @@ Methods = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to compute.")]
 Language = Annotated[str, typer.Option(metavar="en|ru", help="The report's language.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler.")]
+Workers = Annotated[int | None, typer.Option(help="Threads; one a core by default.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the random numbers.")]
 
 
@@ -167,10 +169,8 @@ def score(
 def grid(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The grid file.")],
     out: Out,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler.")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads; one a core by default.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     device: Device = None,
 ) -> None:
     """Simulate, fit and score many stocks. Run it again to resume."""
@@ -185,6 +185,28 @@ def grid(
     ]
     print(with_errors(first.head(40).drop(columns=["scenario", "fits"])).to_string(index=False))
     print(f"\nAll scores are in {out / 'summary.csv'}, and the report is {out / 'report.html'}")
+
+
+@app.command()
+def evaluate(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE.toml", help="The truth and the procedures.")
+    ],
+    out: Out,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    device: Device = None,
+    lang: Language = "en",
+) -> None:
+    """Test harvest rules with the assessment in the loop. Run it again to resume."""
+    from kafka_jax.basics.language import translator
+    from kafka_jax.evaluations import evaluated
+
+    verdicts = evaluated(file, out, scheduler, workers, device, lang, progress=True)[1]
+    print(*map(translator(lang), verdicts), sep="\n")
+    print(
+        f"\nAll figures are in {out / 'performance.csv'}, and the report is {out / 'report.html'}"
+    )
 
 
 @app.command()

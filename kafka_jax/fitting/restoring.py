@@ -36,6 +36,17 @@ class Member(NamedTuple):
         """With no doubt of its parameters, so that every draw is the estimate."""
         return self._replace(run=replace(self.run, arrays={"working": {"point": self.point}}))
 
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        """One point at random, as `draws` has them."""
+        working = self.run.arrays["working"]
+        if "draws" in working:
+            return np.asarray(generator.choice(working["draws"].reshape(-1, len(self.point))))
+        if "covariance" not in working:
+            return self.point
+        points, covariances, weights = Optima.stored_in(working)
+        at = generator.choice(len(weights), p=weights)
+        return generator.multivariate_normal(points[at], covariances[at], method="cholesky")
+
     def draws(self, count: int, seed: int) -> np.ndarray:
         """From the posterior or its Laplace approximation. With neither, the point itself."""
         working = self.run.arrays["working"]

@@ -52,43 +52,28 @@ class SamplingNoise(NamedTuple):
     shared: AnyArray
 
 
-class Dynamics(ABC):
-    """Traceable functions of one draw of a stock. Subclasses are frozen dataclasses.
+class StockYear(ABC):
+    """Traceable functions of one year of one draw of a stock. Subclasses are frozen dataclasses.
 
-    `outlook` takes `outlook_deviates` standard normal numbers, and `step` takes `step_deviates`,
-    of which the first is that of recruitment or production.
-    `logarithms` names the fields of the world and the state that are already on a log scale. With
-    `takes_lanes`, a year's functions also work on arrays that have a last axis of many stocks,
-    which is several times quicker on a CPU than `vmap`.
+    `step` takes `step_deviates` standard normal numbers, of which the first is that of recruitment
+    or production. With `takes_lanes`, the functions also work on arrays that have a last axis of
+    many stocks, which is several times quicker on a CPU than `vmap`.
     """
 
     takes_lanes: ClassVar[bool] = False
-    logarithms: ClassVar[tuple[str, ...]] = ()
 
     @property
     def step_deviates(self) -> int:
         return 2
 
     @property
-    def outlook_deviates(self) -> int:
-        return 1
-
-    @property
     @abstractmethod
-    def point_names(self) -> tuple[str, ...]:
-        """The reference points that `outlook` gives."""
-
-    @abstractmethod
-    def outlook(self, params: Params, data: Any, report: Report, noise: Array) -> Outlook:
-        """Where a forecast starts, with the stock drawn from what the filter leaves in doubt."""
+    def most_fishing(self) -> float:
+        """More than any fleet could do."""
 
     @abstractmethod
     def step(self, world: Any, state: Any, fishing: Array, noise: Array) -> tuple[Any, Record]:
         """Next year's state, and this year's record."""
-
-    @abstractmethod
-    def sampling(self, params: Params, data: Any, report: Report) -> Any:
-        """What `observe` needs to know of the surveys, and of the errors in the data."""
 
     @abstractmethod
     def observe(
@@ -108,14 +93,36 @@ class Dynamics(ABC):
     def catch(self, world: Any, state: Any, fishing: Array) -> Array:
         """The year's catch. It must rise with the fishing, and no faster than in proportion."""
 
-    @property
-    @abstractmethod
-    def most_fishing(self) -> float:
-        """More than any fleet could do."""
-
     def varied(self, world: Any, variation: Any, chance: Array) -> Any:
         """The world of one year in a long simulation, from two uniform random numbers."""
         return world
+
+
+class Dynamics(StockYear):
+    """A fitted model's year, and the way from its parameters to the start of a forecast.
+
+    `outlook` takes `outlook_deviates` standard normal numbers. `logarithms` names the fields of the
+    world and the state that are already on a log scale.
+    """
+
+    logarithms: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def outlook_deviates(self) -> int:
+        return 1
+
+    @property
+    @abstractmethod
+    def point_names(self) -> tuple[str, ...]:
+        """The reference points that `outlook` gives."""
+
+    @abstractmethod
+    def outlook(self, params: Params, data: Any, report: Report, noise: Array) -> Outlook:
+        """Where a forecast starts, with the stock drawn from what the filter leaves in doubt."""
+
+    @abstractmethod
+    def sampling(self, params: Params, data: Any, report: Report) -> Any:
+        """What `observe` needs to know of the surveys, and of the errors in the data."""
 
     def with_recruitment(self, outlook: Outlook, curves: Recruitment) -> Outlook:
         """Draws of an age-structured stock, each with its recruits from one of these curves."""

@@ -12,18 +12,29 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from kafka_jax.basics.settings import Settings
 from kafka_jax.data import Stock
+from kafka_jax.problem.dynamics import Outlook, StockYear
 from kafka_jax.problem.model import SingleModel
+from kafka_jax.problem.quantities import Roles
 
 
 class Replicates(NamedTuple):
     """Simulated data and their truth, by the names of the estimates. A missing index is NaN.
 
-    Each array is of one stock, or has a first axis of stocks.
+    Each array is of one stock, or has a first axis of stocks. `ending` holds the outlook and the
+    sampling from which a closed loop goes on.
     """
 
     catch: Any
     indices: Any
     truth: dict[str, Any]
+    ending: tuple[Outlook, Any] | None = None
+
+
+class Sequel(NamedTuple):
+    """How an operating model goes on past its last year, and the parts that its quantities play."""
+
+    year: StockYear
+    roles: Roles
 
 
 class Distortions(Settings):
@@ -61,6 +72,10 @@ class Simulator(Distortions):
 
         It is a frozen dataclass, so that equal recipes share a compiled program.
         """
+
+    def sequel(self) -> Sequel | None:
+        """What lets a closed loop take this operating model as its truth."""
+        return None
 
     @abstractmethod
     def as_stock(self, catch: np.ndarray, indices: np.ndarray) -> Stock:

@@ -79,6 +79,10 @@ class Equations(ABC, Generic[Data]):
         """
         return []
 
+    def catch_in(self, data: Data) -> AnyArray:
+        """The catch that these data hold, in the shape that `with_data` takes."""
+        raise NotImplementedError
+
     def with_data(self, data: Data, catch: Array, indices: Array) -> Data:
         """The data with another catch, and other indices for its years. NaN is missing."""
         raise NotImplementedError

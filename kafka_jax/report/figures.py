@@ -25,9 +25,14 @@ def draw(
         raise InputError('A cohort\'s number goes with the figure "cohort", and with no other.')
     with style():
         figure = by_name[name](assessment) if cohort is None else numbered[name](assessment, cohort)
-        for text in _wording(figure):
-            text.set_text(translate(text.get_text()))
-        arrange(figure)
+        return finished(figure, translate)
+
+
+def finished(figure: Figure, translate: Translate) -> Figure:
+    """In the reader's language, and laid out for the lengths of those words."""
+    for text in _wording(figure):
+        text.set_text(translate(text.get_text()))
+    arrange(figure)
     return figure
 
 

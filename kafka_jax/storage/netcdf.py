@@ -88,11 +88,12 @@ def to_netcdf(assessment: Assessment) -> bytes:
     return buffer.getvalue()
 
 
-def from_netcdf(path: Path) -> Assessment:
+def from_netcdf(path: Path, content: bytes | None = None) -> Assessment:
+    """The fit in a file, whose `content` may have been read already."""
     try:
         # From memory, since HDF5 mishandles some non-ASCII paths on Windows.
         with xr.open_dataset(
-            io.BytesIO(path.read_bytes()), engine="h5netcdf", group=_GROUP
+            io.BytesIO(content or path.read_bytes()), engine="h5netcdf", group=_GROUP
         ) as file:
             version = int(file.attrs["format_version"])
             stored = {str(name): values.to_numpy() for name, values in file.items()}

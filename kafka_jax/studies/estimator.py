@@ -25,6 +25,7 @@ from kafka_jax.storage.assessment import rows_of
 from kafka_jax.storage.model_files import Setup, model_file
 from kafka_jax.studies.design import Design
 from kafka_jax.studies.simulation import informed_keys, replicates, simulate
+from kafka_jax.studies.study import replicate_seeds
 
 BLOCK = 25
 
@@ -35,11 +36,6 @@ _ENDS = list(Interval._fields)
 
 def in_turn() -> bool:
     return bool(current_device().platform == "cpu")
-
-
-def replicate_seed(seed: int, replicate: int) -> int:
-    """The same in every scenario, so that scenarios differ by their settings and not by chance."""
-    return int(np.random.SeedSequence([seed, replicate]).generate_state(1)[0])
 
 
 @partial(sequential, static=["wanted", "together"])
@@ -96,9 +92,7 @@ class Estimator:
 
     def run(self, first: int, count: int) -> pd.DataFrame:
         numbers = np.arange(first, first + count)
-        seeds = np.array(
-            [replicate_seed(self.design.grid.seed, number) for number in numbers.tolist()]
-        )
+        seeds = replicate_seeds(self.design.grid.seed, first, count)
         stocks = replicates(self.operating, seeds, self.design.grid.draw)
         truths = self._scored(stocks.truth)
         ranks: dict[str, np.ndarray] = {}

@@ -1,4 +1,4 @@
-"""Chunks of a grid, on this machine's cores or devices, or on a Dask cluster."""
+"""Chunks of a study, on this machine's cores or devices, or on a Dask cluster."""
 
 import io
 import itertools
@@ -16,49 +16,47 @@ import pyarrow.parquet as pq
 
 from kafka_jax._xla.runtime import computing, cores, current_device
 from kafka_jax.errors import InputError
-from kafka_jax.studies.design import Chunk, Design
-from kafka_jax.studies.estimator import Estimator
+from kafka_jax.studies.study import Chunk, Runner, Study
 
 FORMAT_VERSION = 1
+_REPEATED = ("estimator", "procedure", "quantity", "year", "seed", "replicate")
 _CONNECT_SECONDS = 15
-_KEPT_ESTIMATORS = 32
+_KEPT_RUNNERS = 32
 
-_estimators: OrderedDict[tuple[str, int, int], Estimator] = OrderedDict()
+_runners: OrderedDict[tuple[str, int, int], Runner] = OrderedDict()
 _lock = threading.Lock()
 
 
-def estimator_for(design: Design, scenario: int, number: int) -> Estimator:
-    key = design.identity, scenario, number
+def runner_for(study: Study, scenario: int, number: int) -> Runner:
+    key = study.identity, scenario, number
     with _lock:
-        if key not in _estimators:
-            _estimators[key] = Estimator(design, scenario, number)
-        if len(_estimators) > _KEPT_ESTIMATORS:
-            _estimators.popitem(last=False)
-        return _estimators[key]
+        if key not in _runners:
+            _runners[key] = study.runner(scenario, number)
+        if len(_runners) > _KEPT_RUNNERS:
+            _runners.popitem(last=False)
+        return _runners[key]
 
 
-def run_chunk(design: Design, chunk: Chunk) -> bytes:
+def run_chunk(study: Study, chunk: Chunk) -> bytes:
     """The chunk's Parquet file."""
     with computing():
-        estimator = estimator_for(design, chunk.scenario, chunk.estimator)
+        runner = runner_for(study, chunk.scenario, chunk.arm)
         began = time.perf_counter()
-        rows = estimator.run(chunk.first, chunk.size)
+        rows = runner.run(chunk.first, chunk.size)
     metadata = {
         "format_version": FORMAT_VERSION,
-        "grid": design.identity,
+        "grid": study.identity,
         "seconds": time.perf_counter() - began,
     }
     table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
     buffer = io.BytesIO()
     table = table.replace_schema_metadata({key: str(value) for key, value in metadata.items()})
-    pq.write_table(
-        table, buffer, use_dictionary=["estimator", "quantity", "year", "seed", "replicate"]
-    )
+    pq.write_table(table, buffer, use_dictionary=[name for name in _REPEATED if name in rows])
     return buffer.getvalue()
 
 
 def locally(
-    design: Design, chunks: Sequence[Chunk], workers: int | None
+    study: Study, chunks: Sequence[Chunk], workers: int | None
 ) -> Iterator[tuple[Chunk, bytes]]:
     """A thread for each device, or for each core of a lone CPU. Few chunks are held at a time."""
     devices = jax.devices(current_device().platform)
@@ -73,7 +71,7 @@ def locally(
         device = free.get()
         try:
             with jax.default_device(device):
-                return chunk, run_chunk(design, chunk)
+                return chunk, run_chunk(study, chunk)
         finally:
             free.put(device)
 
@@ -89,7 +87,7 @@ def locally(
 
 
 def on_cluster(
-    design: Design, chunks: Sequence[Chunk], address: str
+    study: Study, chunks: Sequence[Chunk], address: str
 ) -> Iterator[tuple[Chunk, bytes]]:
     """Workers send their chunks back, so they need no shared disk. Dask redoes a lost one."""
     try:
@@ -111,7 +109,7 @@ def on_cluster(
         finished = as_completed(loop=client.loop)
         for chunk in chunks:
             future = client.submit(
-                _run_remotely, version("kafka-jax"), design, chunk, pure=False, retries=2
+                _run_remotely, version("kafka-jax"), study, chunk, pure=False, retries=2
             )
             by_key[future.key] = chunk
             finished.add(future)
@@ -138,11 +136,11 @@ def _refuse_other_releases(by_worker: Mapping[str, object]) -> None:
             )
 
 
-def _run_remotely(release: str, design: Design, chunk: Chunk) -> bytes:
+def _run_remotely(release: str, study: Study, chunk: Chunk) -> bytes:
     """A worker may join after the others were asked for their release."""
     if release != version("kafka-jax"):
         raise InputError(
             f"A Dask worker has kafka-jax {version('kafka-jax')}, and the grid is run by "
             f"{release}. Install {release} on every worker, restart them, and run this again."
         )
-    return run_chunk(design, chunk)
+    return run_chunk(study, chunk)

@@ -114,6 +114,9 @@ class CatchAtAgeEquations(Equations[CatchAtAgeData]):
     def calibrated(self, data: CatchAtAgeData) -> tuple[CatchAtAgeData, Params]:
         return guess.calibrated(self.shape, data, jnp)
 
+    def catch_in(self, data: CatchAtAgeData) -> AnyArray:
+        return data.observed.values[:, [fleet == 0 for fleet, _ in self.shape.cells]]
+
     def with_data(self, data: CatchAtAgeData, catch: Array, indices: Array) -> CatchAtAgeData:
         whole = (jnp.pad(a, ((0, len(data.start) - len(a)), (0, 0))) for a in (indices, catch))
         values = jnp.hstack(list(whole))

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from kafka_jax._xla.control import median
 from kafka_jax.models.by_age.dynamics import (
     AgeDynamics,
     History,
@@ -79,7 +80,7 @@ class CohortDynamics(AgeDynamics):
             return jnp.ones(())
         estimates, seen = report.estimates, data.cohort.sources.observed.any(axis=1)
         correction = estimates["abundance_uncorrected"].value / estimates["abundance"].value
-        return jnp.nanmedian(jnp.where(seen, correction, jnp.nan))
+        return jnp.asarray(median(jnp.where(seen, correction, jnp.nan)))
 
     def sampling(self, params: Params, data: CohortData | PaperData, report: Report) -> Sampling:
         tables, count = data.cohort, len(params["q"])

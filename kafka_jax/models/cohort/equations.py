@@ -224,6 +224,9 @@ class CohortEquations(Equations[CohortData]):
             "recruitment_sd": scales.recruitment_scale(guess.numbers[:, 0]),
         }
 
+    def catch_in(self, data: CohortData) -> AnyArray:
+        return data.cohort.catch
+
     def with_data(self, data: CohortData, catch: Array, indices: Array) -> CohortData:
         return data._replace(cohort=pop.with_data(data.cohort, catch, indices, self.plus_group))
 

@@ -214,6 +214,9 @@ class PaperEquations(Equations[PaperData]):
             "process_sd": 0.15 * usual_stock,
         }
 
+    def catch_in(self, data: PaperData) -> AnyArray:
+        return data.cohort.catch
+
     def with_data(self, data: PaperData, catch: Array, indices: Array) -> PaperData:
         return data._replace(cohort=pop.with_data(data.cohort, catch, indices, self.plus_group))
 

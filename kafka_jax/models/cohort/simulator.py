@@ -1,6 +1,5 @@
 """Mikheyev's operating model: a stock whose truth is known, and distorted data from it.
 
-The equations are those of the paper's appendix 2, with the slides' reading where they differ.
 Every setting is data, so one compiled program serves any mix of distortions.
 """
 
@@ -15,23 +14,28 @@ from jaxtyping import Array, Float
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from kafka_jax.data import Stock
-from kafka_jax.models.by_age.table import logistic, survive, take
+from kafka_jax.models.by_age.table import logistic
+from kafka_jax.models.cohort.simulated_year import (
+    AGES,
+    FISHED,
+    INDEX_NAMES,
+    MATURITY,
+    SimulatedYear,
+    State,
+    exploitation,
+    with_selectivity,
+)
 from kafka_jax.models.cohort.variants import Cohort
+from kafka_jax.problem.dynamics import Outlook, SamplingNoise
+from kafka_jax.problem.quantities import Roles
 from kafka_jax.problem.simulator import (
     Replicates,
+    Sequel,
     Simulator,
     catch_distortion,
     distorted_indices,
     usual_fraction,
 )
-
-OLDEST_AGE = 15
-FIRST_FISHED_AGE = 6
-FIRST_SPAWNING_AGE = 4
-INDEX_NAMES = ("eggs", "cpue", "survey")
-
-_AGES = np.arange(1, OLDEST_AGE + 1)
-MATURITY = (_AGES >= FIRST_SPAWNING_AGE) / (1 + np.exp(1.1 * (7 - _AGES)))
 
 
 class OperatingModel(Simulator):
@@ -80,10 +84,13 @@ class OperatingModel(Simulator):
     def recipe(self) -> "_Recipe":
         return _Recipe(self.years)
 
+    def sequel(self) -> Sequel:
+        return Sequel(SimulatedYear(), Roles("abundance", "ssb", "exploitation", "catch_reported"))
+
     def as_stock(self, catch: np.ndarray, indices: np.ndarray) -> Stock:
         years = pd.RangeIndex(1, len(catch) + 1, name="year")
         return Stock(
-            catch_at_age=pd.DataFrame(catch, years, _AGES[FIRST_FISHED_AGE - 1 :]),
+            catch_at_age=pd.DataFrame(catch, years, AGES[FISHED]),
             indices=pd.DataFrame(indices, years, list(INDEX_NAMES)),
             name="simulated",
         )
@@ -116,66 +123,36 @@ class Simulated(NamedTuple):
     true_catch: Float[Array, "years 10"]
     reported_catch: Float[Array, "years 10"]
     indices: Float[Array, "years 3"]
+    ending: Outlook
 
 
 def run(settings: dict[str, Any], key: Array, years: int) -> Simulated:
     """One stock. `settings` is an `OperatingModel` as a dict, whose values may be traced."""
-    ages = jnp.arange(1, OLDEST_AGE + 1)
-    survival, fishing_time = (
-        settings["survival"] ** settings["mortality_factor"],
-        settings["fishing_time"],
-    )
     noise_key, gap_key = jax.random.split(key)
-    varied = ("a50", "beta", "exploitation", "recruitment", "catch", *INDEX_NAMES)
-    draws = jax.random.normal(noise_key, (len(varied), years))
-    noise = {name: settings[f"{name}_sd"] * draw for name, draw in zip(varied, draws, strict=True)}
+    draws = jax.random.normal(noise_key, (5 + len(INDEX_NAMES), years))
+    (a50, beta, effort, renewal, misreporting), errors = draws[:5], draws[5:].T
+    intensity = settings["plateau"] * jnp.exp(settings["exploitation_sd"] * effort)
+    year = SimulatedYear()
 
-    selectivity = logistic(
-        ages, (settings["a50"] + noise["a50"])[:, None], (settings["beta"] + noise["beta"])[:, None]
+    def step(state: State, row: tuple[Array, ...]) -> tuple[State, Any]:
+        world, (fishing, of_recruits, of_indices) = with_selectivity(settings, *row[:2]), row[2:]
+        seen = year.observe(world, None, state, fishing, SamplingNoise(None, of_indices, None))
+        following = year.step(world, state, fishing, of_recruits[None])[0]
+        return following, (state.numbers, exploitation(world, fishing), *seen)
+
+    shares = 1 - logistic(jnp.asarray(AGES), 7.0, 0.8)
+    first = State(
+        settings["initial_abundance"] * shares / shares.sum(),
+        settings["recruitment_sd"] * renewal[0],
     )
-    intensity = settings["plateau"] * jnp.exp(noise["exploitation"])[:, None]
-    exploitation = jnp.where(ages >= FIRST_FISHED_AGE, jnp.minimum(selectivity * intensity, 1), 0)
-    eggs_per_fish = 0.5 * settings["fecundity"] * survival * MATURITY
-
-    memory = settings["recruitment_autocorrelation"]
-
-    def step(before: tuple[Array, Array], year: tuple[Array, Array]) -> tuple[Any, Array]:
-        (numbers, deviation), (rate, next_noise) = before, year
-        eggs = jnp.sum(eggs_per_fish * numbers)
-        recruits = (
-            settings["egg_survival"]
-            * eggs
-            * jnp.exp(deviation - settings["recruitment_sd"] ** 2 / 2)
-        )
-        older = jnp.append(recruits, survive(numbers, rate, survival)[:-1])
-        return (older, memory * deviation + jnp.sqrt(1 - memory**2) * next_noise), numbers
-
-    shares = 1 - logistic(ages, 7.0, 0.8)
-    first = settings["initial_abundance"] * shares / shares.sum(), noise["recruitment"][0]
-    _, numbers = jax.lax.scan(step, first, (exploitation, jnp.roll(noise["recruitment"], -1)))
-
-    fished = slice(FIRST_FISHED_AGE - 1, None)
-    fishing = -jnp.log1p(-jnp.minimum(exploitation, 1 - 1e-9))
-    all_year = (
-        fishing
-        / (fishing - jnp.log(survival))
-        * (numbers - survive(numbers, exploitation, survival))
+    later = jnp.append(renewal[1:], jax.random.normal(jax.random.fold_in(noise_key, 1)))
+    last, (numbers, rates, catch, indices) = jax.lax.scan(
+        step, first, (a50, beta, intensity, later, errors)
     )
-    catch = jnp.where(
-        settings["baranov"], all_year, take(numbers, exploitation, survival, fishing_time)
-    )[:, fished]
-    distortion = catch_distortion(settings, draws[varied.index("catch")])
-
-    stock = numbers[:, fished].sum(axis=1)
-    expected = {
-        "eggs": numbers @ eggs_per_fish,
-        "cpue": settings["cpue_bias"] * settings["cpue_q"] * survival**fishing_time * stock,
-        "survey": settings["survey_q"] * survival ** settings["survey_time"] * stock,
-    }
-    indices = jnp.stack([expected[name] * jnp.exp(noise[name]) for name in INDEX_NAMES], axis=1)
-    reported = catch * distortion[:, None]
+    reported = catch * catch_distortion(settings, misreporting)[:, None]
+    ending = Outlook(settings, last, {"recent": intensity[-3:].mean()}, 1.0)
     return Simulated(
-        numbers, exploitation, catch, reported, distorted_indices(settings, gap_key, indices)
+        numbers, rates, catch, reported, distorted_indices(settings, gap_key, indices), ending
     )
 
 
@@ -185,7 +162,7 @@ class _Recipe:
 
     def __call__(self, settings: dict[str, Any], key: Array) -> Replicates:
         stock = run(settings, key, self.years)
-        fished = stock.numbers[:, FIRST_FISHED_AGE - 1 :]
+        fished = stock.numbers[:, FISHED]
         truth = {
             "abundance": fished.sum(axis=1),
             "ssb": stock.numbers @ MATURITY,
@@ -193,4 +170,4 @@ class _Recipe:
             "catch": stock.true_catch.sum(axis=1),
             "reported_fraction": usual_fraction(settings, self.years),
         }
-        return Replicates(stock.reported_catch, stock.indices, truth)
+        return Replicates(stock.reported_catch, stock.indices, truth, (stock.ending, None))

@@ -235,10 +235,15 @@ class ProductionEquations(Equations[ProductionData]):
         """A small stock that fishing has depleted, and a large one that it has barely touched."""
         return [regime(data, 0.35, 0.4), regime(data, 0.03, 0.9)] if self.both_regimes else []
 
+    def catch_in(self, data: ProductionData) -> AnyArray:
+        return data.catch
+
     def with_data(self, data: ProductionData, catch: Array, indices: Array) -> ProductionData:
-        later = (0, len(data.catch) - len(catch))
-        values = jnp.pad(jnp.nan_to_num(indices), (later, (0, 0)))
-        return data._replace(catch=jnp.pad(catch, later), values=values, observed=values > 0)
+        rows = np.arange(len(data.catch))
+        values = jnp.pad(jnp.nan_to_num(indices), ((0, len(rows) - len(indices)), (0, 0)))
+        # As in a single fit, the last catch is taken to go on.
+        held = catch[jnp.minimum(rows, data.last_catch)]
+        return data._replace(catch=held, values=values, observed=values > 0)
 
     def with_indices(
         self, data: ProductionData, values: AnyArray, errors: AnyArray

@@ -12,15 +12,18 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from kafka_jax.basics.settings import refuse_unknown
 from kafka_jax.data import Stock
+from kafka_jax.models.production import FAMILY
 from kafka_jax.models.production.curves import CURVES, Growth
 from kafka_jax.models.production.dynamics import ProductionDynamics, Sampling, State
 from kafka_jax.models.production.equations import ProductionEquations
 from kafka_jax.models.production.equilibrium import reference_points
 from kafka_jax.models.production.settings import CurveSetting
 from kafka_jax.models.production.single import Production
-from kafka_jax.problem.dynamics import SamplingNoise
+from kafka_jax.problem.dynamics import Outlook, SamplingNoise
+from kafka_jax.problem.quantities import roles_among
 from kafka_jax.problem.simulator import (
     Replicates,
+    Sequel,
     Simulator,
     catch_distortion,
     distorted_indices,
@@ -65,6 +68,12 @@ class ProductionOperatingModel(Simulator):
     def recipe(self) -> "_Recipe":
         return _Recipe(self.curve, self.years)
 
+    def sequel(self) -> Sequel:
+        return Sequel(
+            _dynamics(self.curve),
+            roles_among(FAMILY.quantities, [q.name for q in FAMILY.quantities]),
+        )
+
     def as_stock(self, catch: np.ndarray, indices: np.ndarray) -> Stock:
         years = pd.RangeIndex(1, len(catch) + 1, name="year")
         index = pd.DataFrame(indices, years, ["index"])
@@ -74,13 +83,17 @@ class ProductionOperatingModel(Simulator):
         return Production(curve=self.curve)
 
 
+def _dynamics(curve: Growth) -> ProductionDynamics:
+    return ProductionDynamics(ProductionEquations(curve, additive=False, within_year=False))
+
+
 @dataclass(frozen=True)
 class _Recipe:
     curve: Growth
     years: int
 
     def __call__(self, settings: dict[str, Any], key: Array) -> Replicates:
-        dynamics = ProductionDynamics(ProductionEquations(self.curve, False, False))
+        dynamics = _dynamics(self.curve)
         points = reference_points(self.curve, settings)
         sampling = Sampling(settings["q"], jnp.zeros(1), settings["index_sd"])
         noise_key, gap_key = jax.random.split(key)
@@ -106,9 +119,8 @@ class _Recipe:
 
         first = jnp.full(self.curve.memory, jnp.log(settings["initial_depletion"]))
         state = State(first.at[0].add(settings["process_sd"] * process[0]), jnp.zeros(()))
-        biomass, catch, index = jax.lax.scan(year, state, (history, jnp.roll(process, -1), error))[
-            1
-        ]
+        later = jnp.append(process[1:], jax.random.normal(jax.random.fold_in(noise_key, 1)))
+        state, (biomass, catch, index) = jax.lax.scan(year, state, (history, later, error))
         truth = {
             "biomass": biomass,
             "b_over_bmsy": biomass / points.bmsy,
@@ -119,4 +131,9 @@ class _Recipe:
             **{name: settings[name] for name in ("K", "r", "process_sd")},
         }
         reported = catch * catch_distortion(settings, misreporting)
-        return Replicates(reported, distorted_indices(settings, gap_key, index), truth)
+        outlook = Outlook(
+            settings, state, points._asdict() | {"recent": (catch / biomass)[-3:].mean()}, 1.0
+        )
+        return Replicates(
+            reported, distorted_indices(settings, gap_key, index), truth, (outlook, sampling)
+        )

@@ -1,0 +1,61 @@
+"""`evaluate`: harvest rules tested in a closed loop, from their file to their report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kafka_jax._xla.runtime import computing
+from kafka_jax.basics.language import translator
+from kafka_jax.basics.progress import progress_display
+from kafka_jax.report.loop_page import render_loop
+from kafka_jax.storage.folders import csv_bytes, write_folder
+from kafka_jax.studies.folder import check_workers, run_study
+from kafka_jax.studies.loop.design import read_loop
+from kafka_jax.studies.loop.performance import summarise
+
+
+def evaluate(
+    design: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    device: str | None = None,
+    lang: str = "en",
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Test harvest rules by simulating the stock, its data, their assessment and the fishing.
+
+    `design` is a file, or a dict of the same keys, and `out` is the folder for the results. The
+    table of performance is returned. Run again, it resumes, and a finished run is only read.
+    `scheduler` is a Dask scheduler's address. Without one, `workers` threads run here.
+
+    >>> design = {"fit": "out", "procedures": {"usual": {"model": "schaefer"}}}
+    >>> performance = evaluate(design, "results")  # doctest: +SKIP
+    """
+    return evaluated(design, Path(out), scheduler, workers, device, lang, progress)[0]
+
+
+def evaluated(
+    design: str | Path | Mapping[str, Any],
+    out: Path,
+    scheduler: str | None,
+    workers: int | None,
+    device: str | None,
+    lang: str,
+    progress: bool | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table of performance, and the verdict on each procedure in words."""
+    check_workers(scheduler, workers, device)
+    translator(lang)
+    planned = read_loop(design)
+    with computing(device), progress_display(progress) as display:
+        run_study(planned, out, scheduler, workers, display)
+        display("Summarising", None)
+        tables, replicates = summarise(planned, out)
+        files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        page, verdicts = render_loop(tables, planned.record(), planned.rule_settings, lang)
+        write_folder(out, files | replicates | {"report.html": page.encode()})
+    return tables["performance"], verdicts

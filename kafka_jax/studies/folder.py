@@ -1,0 +1,100 @@
+"""Run a study's chunks into a folder, or resume it there."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from kafka_jax.basics.progress import Progress
+from kafka_jax.errors import InputError
+from kafka_jax.storage.folders import check_writable, json_bytes, write_file
+from kafka_jax.studies.study import Chunk, Study
+from kafka_jax.studies.workers import FORMAT_VERSION, locally, on_cluster, runner_for
+
+
+def _claim(study: Study, out: Path) -> str:
+    """Make the folder this study's, or see that it is. Returns the release that began it."""
+    record = out / f"{study.kind}.json"
+    check_writable(
+        out, study.outputs if record.is_file() else [*study.outputs, record.name, "chunks"]
+    )
+    now = {
+        "format_version": FORMAT_VERSION,
+        "release": version("kafka-jax"),
+        "identity": study.identity,
+    }
+    if not record.is_file():
+        write_file(record, json_bytes(now | {study.kind: study.record()}))
+        return version("kafka-jax")
+    try:
+        before = json.loads(record.read_bytes())
+        changed = [
+            key for key, value in before[study.kind].items() if study.record().get(key) != value
+        ]
+        same, release = before["identity"] == study.identity, str(before["release"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{record} is damaged, or no {study.kind}'s record. Choose another folder."
+        ) from None
+    if not same:
+        raise InputError(
+            f"{out} holds a {study.kind} that differs in "
+            f"{', '.join(changed) or 'the order of its keys'}, "
+            f"and results must not be mixed. Choose another folder, or restore the {study.kind} "
+            f"file."
+        )
+    return release
+
+
+def _is_done(study: Study, path: Path) -> bool:
+    """A damaged chunk is computed again."""
+    try:
+        return bool(
+            pq.read_schema(pa.BufferReader(path.read_bytes())).metadata[b"grid"].decode()
+            == study.identity
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def check_workers(scheduler: str | None, workers: int | None, device: str | None) -> None:
+    if scheduler and (workers or device):
+        raise InputError(
+            "With a scheduler, the cluster decides the workers and devices. Give neither."
+        )
+    if workers is not None and workers < 1:
+        raise InputError("workers must be at least 1.")
+
+
+def run_study(
+    study: Study, out: Path, scheduler: str | None, workers: int | None, progress: Progress
+) -> None:
+    if not (
+        out / f"{study.kind}.json"
+    ).is_file():  # Settings are checked before anything is written.
+        progress("Preparing", None)
+        for number in range(len(study.arms)):
+            runner_for(study, 0, number)
+    release, chunks = _claim(study, out), study.chunks()
+    waiting = [chunk for chunk in chunks if not _is_done(study, out / "chunks" / chunk.file_name)]
+    if waiting and release != version("kafka-jax"):
+        raise InputError(
+            f"{out} was begun with kafka-jax {release}. Finish it with that, or choose another "
+            "folder."
+        )
+    if not waiting:
+        return
+    stage = f"Running {sum(chunk.size for chunk in waiting):,} replicates"
+    progress(stage, 0.0)
+    results = (
+        on_cluster(study, waiting, scheduler) if scheduler else locally(study, waiting, workers)
+    )
+    for done, (chunk, content) in enumerate(results, 1):
+        write_file(out / "chunks" / chunk.file_name, content)
+        progress(stage, done / len(waiting))
+
+
+def read_chunk(out: Path, chunk: Chunk) -> pa.Table:
+    return pq.read_table(pa.BufferReader((out / "chunks" / chunk.file_name).read_bytes()))

@@ -1,0 +1,236 @@
+"""The real assessment as a procedure: each year's data are fitted again, and advice is given.
+
+Every year's problem is the longest one with its later years masked, so all share one program.
+"""
+
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax._xla.compiling import compiled
+from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.advice.policy import Policy
+from kafka_jax.advice.traced import Advised, Adviser, advised, adviser_for
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.errors import InputError
+from kafka_jax.fitting.restoring import members
+from kafka_jax.fitting.running import assess
+from kafka_jax.inference.batch import Search
+from kafka_jax.inference.engines import check_method
+from kafka_jax.problem.model import Mask, Problem, SingleModel
+from kafka_jax.problem.rescaling import Template, for_data, template_of
+from kafka_jax.storage.model_files import Setup
+from kafka_jax.storage.review_settings import AdviceSettings
+from kafka_jax.studies.estimator import in_turn
+from kafka_jax.studies.loop.data import Past, Reports, stock_with
+from kafka_jax.studies.loop.procedures import Decision, Desk
+from kafka_jax.studies.loop.truth import frozen_policy, simulated_names
+
+DRAWS = 256
+
+_BLOCK = 25
+_MOST_STEPS = 300
+
+
+class Rows(NamedTuple):
+    """What differs among replicates. A search starts at `point`, or where that is NaN, at the guess
+    from the data plus `offset`. It moves in steps that `root` scales."""
+
+    catch: AnyArray
+    indices: AnyArray
+    later_indices: AnyArray
+    point: AnyArray
+    offset: AnyArray
+    root: AnyArray
+    interim: AnyArray
+    last_limit: AnyArray
+
+
+def _advise_block(
+    template: Template, adviser: Adviser, rows: Rows, count: Array, together: bool
+) -> Any:
+    """The advice of the first `count` rows, and how far each optimum lies from its guess."""
+
+    def one(row: Rows) -> tuple[Advised, Array]:
+        target = for_data(template, row.catch, row.indices)
+        later = None
+        if row.later_indices is not None:
+            later = target.equations.with_data(target.data, row.catch, row.later_indices)
+        start = target.space.start
+        search = Search(
+            row.root, jnp.where(jnp.isnan(row.point), row.offset, row.point - start), _MOST_STEPS
+        )
+        found = advised(target, search, adviser, row.interim, row.last_limit, later)
+        return found, found.point - start
+
+    if together:
+        return jax.vmap(one)(rows)
+
+    def fill(at: Array, tables: Any) -> Any:
+        found = one(jax.tree.map(lambda table: table[at], rows))
+        return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
+
+    numbers = rows.last_limit
+    blank = Advised(numbers < 0, rows.point, rows.root, numbers, numbers), rows.offset
+    return jax.lax.fori_loop(0, count, fill, blank)
+
+
+_as_one = compiled(_advise_block, ["together"], "whole")
+_in_parts = compiled(_advise_block, ["together"], "sequential")
+
+
+class Assessor:
+    """One model's problems for every year of a loop, and its fit to the data that it starts
+    from."""
+
+    def __init__(self, setup: Setup, past: Past, shaped: Reports, by_age: bool) -> None:
+        if not isinstance(setup.model, SingleModel) or setup.run.method not in (None, ["map"]):
+            raise InputError('a procedure is one model under map, such as model = "schaefer".')
+        self.setup, self.past, self.by_age = setup, past, by_age
+        self._stock = stock_with(past, shaped, 0, int(shaped.years[-2]), by_age)
+        first = Mask(until=past.last_year)
+        problem = setup.model.prepare(self._stock, first)
+        check_method(problem.target, "map")
+        if problem.ages is not None and not np.array_equal(
+            problem.ages.fished, np.array(past.ages)
+        ):
+            raise InputError(
+                f"the model must have the truth's ages, and has {spans(problem.ages.fished)}."
+            )
+        if not set(problem.indices.labels) & set(past.leads):
+            raise InputError("none of the model's indices goes on in the truth. Use one that does.")
+        self._fit = assess(self._stock, setup, mask=first)
+        if not self._fit.converged:
+            raise InputError(
+                f"it fails on the data that the loop starts from. {self._fit.failures[0]}"
+            )
+        self._member = members(self._fit, first)[0]
+        self.model = problem.portable
+        self._years: dict[int, tuple[Problem, Template]] = {}
+
+    def policy_for(self, advice: AdviceSettings) -> tuple[Policy, AdviceSettings]:
+        """The rule, and the settings under which a single fit follows it too."""
+        futures = Futures(Basis(self._fit, [self._member]), advice, Remarks())
+        held = simulated_names(futures.problem.roles)
+        same: dict[str, Any] = {"rate": futures.settings.rate}
+        if same["rate"] in held:
+            same["rate"] = float(futures.points[same["rate"]][0])
+        return frozen_policy(futures, held), advice.model_copy(update=same)
+
+    def year(self, last_catch_year: int) -> tuple[Problem, Template]:
+        if last_catch_year not in self._years:
+            problem = self.model.prepare(self._stock, Mask(until=last_catch_year))
+            self._years[last_catch_year] = problem, template_of(problem)
+        return self._years[last_catch_year]
+
+    def first_optimum(self) -> "Optima":
+        space, working = self._member.problem.target.space, self._member.run.arrays["working"]
+        point, root = working["point"], np.linalg.cholesky(working["covariance"])
+        return Optima(space.names, point[None], (point - space.start)[None], root[None])
+
+
+class Optima(NamedTuple):
+    """Each replicate's last good fit, from which its next search starts."""
+
+    names: list[str]
+    point: np.ndarray
+    offset: np.ndarray
+    root: np.ndarray
+
+    def starts(self, problem: Problem, count: int) -> "Optima":
+        """For another year's problem. A new parameter starts at its guess."""
+        space, places = problem.target.space, {name: at for at, name in enumerate(self.names)}
+        old = np.array([places.get(name, -1) for name in space.names])
+        point = np.where((old >= 0) & problem.carry_over, self.point[:, old], np.nan)
+        # By position, an entry stands in the same relation to the last year as it did before.
+        root = self.root if len(old) == len(self.names) else np.diag(space.spread)[None]
+        parts = point, (old >= 0) * self.offset[:, old], root
+        return Optima(space.names, *(np.resize(part, (count, *part.shape[1:])) for part in parts))
+
+
+class Assessed:
+    """The procedure for one chunk. It sees the desk, and its own earlier fits.
+
+    The `in_season` sources are taken in during the limit's year, by a refit or with parameters
+    held."""
+
+    def __init__(
+        self, assessor: Assessor, policy: Policy, draws: int, in_season: list[str], refits: bool
+    ) -> None:
+        self._assessor, self._policy, self._draws = assessor, policy, draws
+        self._in_season, self._refits = in_season, refits
+        self._optima = assessor.first_optimum()
+
+    def __call__(self, desk: Desk) -> Decision:
+        problem, template = self._assessor.year(desk.last_catch_year)
+        count, space = len(desk.last_limit), problem.target.space
+        adviser = adviser_for(problem, self._policy, self._draws, desk.interim.shape[1])
+        starts = self._optima.starts(problem, count)
+        rows = Rows(*self._data(desk, problem), *starts[1:], desk.interim, desk.last_limit)
+        program = (
+            _in_parts
+            if problem.target.searches and not problem.target.equations.has_tiny_steps
+            else _as_one
+        )
+        run = partial(_in_blocks, partial(program, template, adviser))
+        found, offset = run(rows)
+        if len(failed := np.flatnonzero(~found.converged)):
+            # A second search starts from the data's own guess, as a single fit does.
+            own = jax.tree.map(lambda table: table[failed], rows)
+            plain = np.resize(np.diag(space.spread), own.root.shape)
+            again = run(own._replace(point=np.nan * own.point, offset=0 * own.offset, root=plain))
+            for whole, part in zip(*map(jax.tree.leaves, ((found, offset), again)), strict=True):
+                whole[failed] = part
+        good = found.converged
+        for kept, new in zip(starts[1:], (found.point, offset, found.root), strict=True):
+            kept[good] = new[good]
+        self._optima = starts
+        return Decision(np.where(good, found.limit, np.nan), np.where(good, found.stock, np.nan))
+
+    def _data(
+        self, desk: Desk, problem: Problem
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The problem's own tables, with each replicate's values in the years that are its own."""
+        past, reports, target = self._assessor.past, desk.reports, problem.target
+        years = problem.years.clip(reports.years[0], reports.years[-1])
+        usual = np.asarray(target.equations.catch_in(target.data))
+        is_own = ((years >= past.first_own_year) & (years <= desk.last_catch_year))[: len(usual)]
+        simulated = (reports.catch if self._assessor.by_age else reports.total)[
+            :, years[: len(usual)] - reports.years[0]
+        ]
+        catch = np.where(is_own[:, None] if usual.ndim > 1 else is_own, simulated, usual)
+
+        labels, template = problem.indices.labels, problem.indices.values
+        columns = [past.labels.index(label) if label in past.labels else 0 for label in labels]
+        is_simulated = (
+            (template > 0)
+            & np.isin(labels, past.labels)
+            & (problem.years >= past.first_own_year)[:, None]
+        )
+        indices = np.where(
+            is_simulated, reports.indices[:, years - reports.years[0]][..., columns], template
+        )
+        if not self._in_season:
+            return catch, indices, None
+        is_new = (
+            (problem.years == desk.last_catch_year + 1)[:, None]
+            & np.isin(labels, self._in_season)
+            & ~(template > 0)
+        )
+        later = np.where(is_new, desk.this_year[:, None, columns], indices)
+        return (catch, later, None) if self._refits else (catch, indices, later)
+
+
+def _in_blocks(program: Any, rows: Rows) -> Any:
+    count, parts = len(rows.last_limit), []
+    for first in range(0, count, _BLOCK):
+        own = np.arange(first, min(first + _BLOCK, count))
+        block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
+        parts.append(program(block, len(own), not in_turn()))
+    return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)

@@ -1,0 +1,128 @@
+"""The data that an assessor gets in a closed loop: the past's, and those that are simulated."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from kafka_jax.data import Stock
+from kafka_jax.data.quantities import AT_AGE, INDEX_AT_AGE, NUMBERS_AT_AGE
+
+_RECENT_YEARS = 5
+
+
+class Past(NamedTuple):
+    """What all replicates share, and what an assessor may know of them.
+
+    `stock` ends in `last_year`. Each replicate has data of its own from `first_own_year`. `labels`
+    are the sources, and `leads` holds those that go on, with the years by which each runs ahead of
+    the catch. Catch at `ages` times `weights` is the total catch.
+    """
+
+    stock: Stock
+    last_year: int
+    first_own_year: int
+    labels: list[str]
+    leads: Mapping[str, int]
+    ages: np.ndarray | None
+    weights: np.ndarray
+
+
+class Reports(NamedTuple):
+    """Reported data, by replicate and by each of `years`. NaN is missing, or not yet known."""
+
+    years: np.ndarray
+    catch: np.ndarray
+    total: np.ndarray
+    indices: np.ndarray
+
+    def row(self, year: int) -> int:
+        return year - int(self.years[0])
+
+
+def known_by(past: Past, years: np.ndarray, last_catch_year: int) -> np.ndarray:
+    """By year and source, whether a value is known when the catch ends in that year."""
+    return years[:, None] <= last_catch_year + np.array(
+        [past.leads.get(label, 0) for label in past.labels]
+    )
+
+
+def as_known(past: Past, reports: Reports, last_catch_year: int, count: int) -> Reports:
+    """The first replicates' data, with nothing that comes after that year's catch."""
+    is_past, known = (
+        reports.years <= last_catch_year,
+        known_by(past, reports.years, last_catch_year),
+    )
+    masks = is_past[:, None], is_past, known
+    tables = (
+        np.where(mask, table[:count], np.nan)
+        for mask, table in zip(masks, reports[1:], strict=True)
+    )
+    return Reports(reports.years, *tables)
+
+
+def stock_with(past: Past, reports: Reports, replicate: int, last_year: int, by_age: bool) -> Stock:
+    """One replicate's data up to a year's catch, as a stock that `fit` would take.
+
+    Later years' biology and given errors are the means of the last five real years.
+    """
+    stock, years = past.stock, reports.years
+    own = (years >= past.first_own_year) & (years <= last_year)
+    span = pd.RangeIndex(years[0], last_year + max([1, *past.leads.values()]) + 1, name="year")
+    tables = {
+        name: table for name, table in stock.to_tables().items() if not name.startswith("part_")
+    }
+    tables.pop("abundance_at_age", None)
+    for name in (set(AT_AGE) - set(NUMBERS_AT_AGE) | {"index_se"}) & tables.keys():
+        usual = tables[name].loc[: past.last_year].tail(_RECENT_YEARS).mean()
+        later = pd.DataFrame([usual] * len(span), span).loc[tables[name].index[-1] + 1 :]
+        tables[name] = pd.concat([tables[name], later])
+    if by_age:
+        tables.pop("catch", None)
+        simulated = pd.DataFrame(reports.catch[replicate, own], years[own], past.ages)
+        tables["catch_at_age"] = pd.concat(
+            [tables["catch_at_age"].loc[: past.first_own_year - 1], simulated]
+        )
+    else:
+        tables = {name: tables[name] for name in ("indices", "index_se") if name in tables}
+        tables["catch"] = pd.DataFrame({"catch": reports.total[replicate]}, years).loc[:last_year]
+
+    values = np.where(known_by(past, years, last_year), reports.indices[replicate], np.nan)
+    for label, column in zip(past.labels, values.T, strict=True):
+        survey, _, age = label.rpartition(":")
+        name, key = (
+            ("indices", label) if label in stock.indices else (INDEX_AT_AGE + survey, int(age))
+        )
+        if name in tables:
+            new = pd.Series(column, years).loc[past.first_own_year :].dropna()
+            tables[name] = tables[name].reindex(tables[name].index.union(new.index))
+            tables[name].loc[new.index, key] = new
+    if "index_se" in tables:
+        tables["index_se"] = (
+            tables["index_se"].reindex_like(tables["indices"]).where(tables["indices"].notna())
+        )
+    kept = {*map(str, stock.indices.columns), *(stock.indices_at_age if by_age else ())}
+    metadata = stock.metadata() | {
+        "notes": [],
+        "warnings": [],
+        "plus_group": stock.plus_group and by_age,
+    }
+    for key in ("index_timing", "index_kind"):
+        metadata[key] = {name: value for name, value in getattr(stock, key).items() if name in kept}
+    return Stock.from_tables(tables, metadata)
+
+
+def with_stand_ins(past: Past, reports: Reports) -> Reports:
+    """With usual values in every cell that will be simulated, to give a problem its shape."""
+    catch, total, indices = (table[:1].copy() for table in reports[1:])
+    own, last = reports.years > past.last_year, reports.row(past.last_year)
+    catch[:, own], total[:, own] = (
+        np.nan_to_num(catch[:, last]) + 1e-3 * np.nanmax(catch),
+        np.nanmax(total),
+    )
+    for at, label in enumerate(past.labels):
+        if label in past.leads:
+            column = indices[0, :, at]
+            column[own & np.isnan(column)] = np.nanmean(column)
+    return Reports(reports.years, catch, total, indices)

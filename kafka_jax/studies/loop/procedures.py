@@ -1,0 +1,130 @@
+"""Procedures that set a limit from the data with no model: an index's trend, or the user's own."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.basics.settings import suggestion
+from kafka_jax.errors import InputError
+from kafka_jax.studies.loop.data import Past, Reports, known_by
+from kafka_jax.studies.loop.settings import IndexTrend, OwnFunction
+
+
+class Desk(NamedTuple):
+    """All that a procedure gets: the reported data up to the catch of `last_catch_year`, and the
+    limits since then. `this_year` holds the indices that will come in during the limit's year."""
+
+    reports: Reports
+    last_catch_year: int
+    interim: np.ndarray
+    last_limit: np.ndarray
+    this_year: np.ndarray
+
+
+class Decision(NamedTuple):
+    """Each replicate's limit, which is NaN if the procedure failed, and its estimate of the
+    stock."""
+
+    limit: np.ndarray
+    estimate: AnyArray = np.nan
+
+
+Procedure = Callable[[Desk], Decision]
+
+
+class Data(NamedTuple):
+    """What the user's function is given. Each series ends with the year after the last catch, and
+    is NaN wherever nothing is known. `indices` holds one for each source, by its name."""
+
+    years: AnyArray
+    catch: AnyArray
+    indices: dict[str, AnyArray]
+    last_limit: AnyArray
+
+
+def data_on(desk: Desk, past: Past) -> Data:
+    """Padded in front to one length, so that a function is compiled once."""
+    reports = desk.reports
+    years = desk.last_catch_year + 2 - len(reports.years) + np.arange(len(reports.years))
+    rows, has_begun = (years - reports.years[0]).clip(0), years >= reports.years[0]
+    catch = np.where(has_begun & (years <= desk.last_catch_year), reports.total[:, rows], np.nan)
+    known = has_begun[:, None] & known_by(past, years, desk.last_catch_year)
+    indices = np.moveaxis(np.where(known, reports.indices[:, rows], np.nan), 2, 0)
+    return Data(
+        np.tile(years, (len(catch), 1)),
+        catch,
+        dict(zip(past.labels, indices, strict=True)),
+        desk.last_limit,
+    )
+
+
+def index_trend(settings: IndexTrend, past: Past) -> Procedure:
+    """ICES's rule for stocks with only an index. Several sources count by their geometric mean."""
+    names = {label.rpartition(":")[0] or label: None for label in past.leads} | dict.fromkeys(
+        past.leads
+    )
+    if settings.index is not None and settings.index not in names:
+        raise InputError(
+            f"no index '{settings.index}' goes on. {suggestion(settings.index, names)}"
+        )
+    used = [
+        label for label in past.leads if settings.index in (None, label, label.rpartition(":")[0])
+    ]
+    recent, earlier, (fall, rise) = (
+        settings.recent_years,
+        settings.earlier_years,
+        settings.max_change,
+    )
+
+    def decide(desk: Desk) -> Decision:
+        indices, ratios = data_on(desk, past).indices, []
+        for label in used:
+            values = np.ma.masked_invalid(indices[label][:, : None if past.leads[label] else -1])
+            ratios.append(
+                values[:, -recent:].mean(axis=1)
+                / values[:, -recent - earlier : -recent].mean(axis=1)
+            )
+        change = settings.multiplier * np.ma.exp(
+            np.ma.log(np.ma.stack(ratios)).mean(axis=0)
+        ).filled(np.nan)
+        return Decision(desk.last_limit * change.clip(1 - fall, 1 + rise))
+
+    return decide
+
+
+def own_function(settings: OwnFunction, past: Past) -> Procedure:
+    function = settings.function if callable(settings.function) else _defined(settings)
+    batched = jax.jit(jax.vmap(lambda data: function(data, **settings.arguments)))
+
+    def decide(desk: Desk) -> Decision:
+        try:
+            limit = np.asarray(batched(data_on(desk, past)), dtype=float)
+        except Exception as error:
+            raise InputError(
+                f"the function fails with {_first_line(error)} Write it with jax.numpy and no "
+                f"`if` on "
+                f"numbers. It gets years, catch, last_limit, and indices: {', '.join(past.labels)}."
+            ) from None
+        if limit.shape != desk.last_limit.shape:
+            raise InputError("the function must return one number, which is the catch limit.")
+        return Decision(np.where(limit >= 0, limit, np.nan))
+
+    return decide
+
+
+def _defined(settings: OwnFunction) -> Callable[..., Any]:
+    names: dict[str, Any] = {"__name__": "procedure"}
+    try:
+        exec(settings.source or "", names)
+    except Exception as error:
+        raise InputError(f"the function's file fails with {_first_line(error)} Mend it.") from None
+    if not callable(function := names.get(str(settings.function))):
+        raise InputError(f"the file defines no function '{settings.function}'. Check its name.")
+    return function
+
+
+def _first_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {next(iter(str(error).splitlines()), '').rstrip('.')}."

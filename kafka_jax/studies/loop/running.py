@@ -1,0 +1,295 @@
+"""One procedure in one scenario of a closed loop, run year by year on a chunk of replicates."""
+
+import json
+from collections import OrderedDict
+from collections.abc import Callable
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kafka_jax.basics.settings import suggestion, validated
+from kafka_jax.errors import InputError
+from kafka_jax.problem.simulator import Simulator
+from kafka_jax.storage.model_files import Setup, model_file, model_toml
+from kafka_jax.storage.netcdf import from_netcdf
+from kafka_jax.storage.review_settings import AdviceSettings
+from kafka_jax.studies.loop import procedures
+from kafka_jax.studies.loop.assessed import DRAWS, Assessed, Assessor
+from kafka_jax.studies.loop.data import Reports, as_known, stock_with, with_stand_ins
+from kafka_jax.studies.loop.design import LoopDesign
+from kafka_jax.studies.loop.noise import Noise, noise_for, stationary
+from kafka_jax.studies.loop.procedures import Decision, Desk, Procedure
+from kafka_jax.studies.loop.settings import KINDS, IndexTrend, OwnFunction, Perfect, ShortCut
+from kafka_jax.studies.loop.stocks import Stocks
+from kafka_jax.studies.loop.truth import FittedTruth, SimulatedTruth, Truth
+from kafka_jax.studies.simulation import informed_keys
+from kafka_jax.studies.study import replicate_seeds
+
+# The first replicates keep their simulated data, so that their assessments can be run again.
+KEPT_REPLICATES = 3
+
+_Made = TypeVar("_Made")
+_MOST_SHARED = 16
+_shared: OrderedDict[str, Any] = OrderedDict()
+
+
+def _once(key: Any, make: Callable[[], _Made]) -> _Made:
+    """Scenarios that differ only in a rule share their truth and their model's problems."""
+    name = json.dumps(key, default=repr)
+    made: _Made = _shared[name] if name in _shared else make()
+    _shared[name] = made
+    _shared.move_to_end(name)
+    if len(_shared) > _MOST_SHARED:
+        _shared.popitem(last=False)
+    return made
+
+
+class LoopRunner:
+    """Making one checks its settings. `replay` holds a model procedure's settings for a single
+    fit."""
+
+    def __init__(self, design: LoopDesign, scenario: int, arm: int) -> None:
+        self.design, self.scenario, self.name = design, scenario, design.arms[arm]
+        self.cycle, self.distortions = design.cycle(scenario), design.truth_settings(scenario)
+        self.replay: Setup | None = None
+        is_simulated = isinstance(self.distortions, Simulator)
+        self._of_truth = [
+            design.record()["fit"],
+            self.distortions if is_simulated else None,
+            design.loop.seed,
+        ]
+        self.truth = _once(self._of_truth, self._truth)
+        self._scoring = self.truth.policy_for(None)
+        if design.loop.limit_biomass is None and np.isnan(*self._scoring.limit.values()):
+            raise InputError(
+                f"{design.place}: the truth has no limit of its own. Give limit_biomass."
+            )
+        self._place = f"{design.place}, [procedures.{self.name}]"
+        try:
+            self._begin = self._procedure(design.procedure(scenario, arm))
+        except InputError as error:
+            raise self._placed(error) from None
+
+    def _placed(self, error: InputError) -> InputError:
+        return (
+            error if str(error).startswith(self._place) else InputError(f"{self._place}: {error}")
+        )
+
+    def _truth(self) -> Truth:
+        loop = self.design.loop
+        if isinstance(self.distortions, Simulator):
+            return SimulatedTruth(self.distortions, loop.seed)
+        return FittedTruth(from_netcdf(Path(str(loop.fit)), self.design.saved_fit))
+
+    def _procedure(self, given: dict[str, Any]) -> Callable[[Stocks, Noise], Procedure]:
+        """A function that starts the procedure on a chunk. Only the first two kinds use the
+        truth."""
+        keys = dict(given)
+        if (kind := KINDS.get(str(keys.get("model")))) is None:
+            return self._assessed(keys)
+        del keys["model"]
+        settings, past = validated(kind, keys, self._place), self.truth.past
+        if isinstance(settings, Perfect):
+            return self._knowing(settings)
+        assert isinstance(settings, IndexTrend | OwnFunction)
+        make: Any = (
+            procedures.index_trend if isinstance(settings, IndexTrend) else procedures.own_function
+        )
+        decide: Procedure = make(settings, past)
+        reports = self._example()
+        decide(Desk(reports, past.last_year, np.zeros((1, 0)), np.ones(1), reports.indices[:, -1]))
+        return lambda stocks, noise: decide
+
+    def _example(self) -> Reports:
+        truth, loop = self.truth, self.design.loop
+        reports = truth.draw(np.array([loop.seed]), loop.years)[1]
+        if isinstance(truth, SimulatedTruth):  # Its stock has no random gaps.
+            whole = truth.past.stock.indices.reindex(reports.years)
+            reports = reports._replace(indices=whole.to_numpy()[None])
+        return with_stand_ins(truth.past, reports)
+
+    def _knowing(self, settings: Perfect) -> Callable[[Stocks, Noise], Procedure]:
+        policy = self.truth.policy_for(_checked(settings.advice))
+
+        def begin(stocks: Stocks, noise: Noise) -> Procedure:
+            errors = np.ones_like(noise.perception)
+            if isinstance(settings, ShortCut):
+                errors = settings.error_bias * stationary(
+                    noise.perception, settings.error_sd, settings.error_autocorrelation
+                )
+
+            def decide(desk: Desk) -> Decision:
+                year = desk.last_catch_year + desk.interim.shape[1] - self.truth.past.last_year
+                previous, count = np.resize(desk.last_limit, len(errors)), len(desk.last_limit)
+                found = stocks.known_limits(
+                    policy, noise.stock.chance[:, year], errors[:, year], previous
+                )
+                return Decision(*(one[:count] for one in found))
+
+            return decide
+
+        return begin
+
+    def _assessed(self, keys: dict[str, Any]) -> Callable[[Stocks, Noise], Procedure]:
+        truth, past = self.truth, self.truth.past
+        advice = _checked(
+            validated(AdviceSettings, keys.pop("advice", {}), f"{self._place}, advice")
+        )
+        in_season = self._in_season(keys.pop("in_season", False))
+        if unused := {"seed", "data", "diagnostics"} & keys.keys():
+            raise InputError(f"a procedure has no {min(unused)}. Remove it.")
+        if keys.pop("informed", isinstance(truth, SimulatedTruth)):
+            if not isinstance(truth, SimulatedTruth):
+                raise InputError("only an operating model can inform a procedure. Remove informed.")
+            keys = informed_keys(truth.example, keys, self._place)
+        setup = model_file(dict(keys), self._place).for_stock(past.stock)
+        by_age = any("recruitment" in one.roles for one in setup.model.family.quantities)
+        if by_age and past.ages is None:
+            raise InputError("the truth has no ages, so it gives no data for this model.")
+        assessor = _once(
+            [self._of_truth, self.design.loop.years, keys],
+            lambda: Assessor(setup, past, self._example(), by_age),
+        )
+        policy, same = assessor.policy_for(advice)
+        self.replay, self._by_age = (
+            Setup(assessor.model, setup.run.model_copy(update={"advice": same})),
+            by_age,
+        )
+        draws = advice.draws if "draws" in advice.model_fields_set else DRAWS
+        refits = setup.model.updates_by_refit if advice.refit is None else advice.refit
+        return lambda stocks, noise: Assessed(assessor, policy, draws, in_season, refits)
+
+    def _in_season(self, given: Any) -> list[str]:
+        """The sources that correct a limit during its year."""
+        sources = {label: label.rpartition(":")[0] or label for label in self.truth.past.leads}
+        if given and self.cycle.gap:
+            raise InputError(
+                "in_season needs the last year's catch. Remove data_lag and interim_year."
+            )
+        if isinstance(given, bool):
+            return list(sources) if given else []
+        names = given if isinstance(given, list) else [given]
+        for name in names:
+            if name not in sources.values():
+                raise InputError(
+                    f"in_season: no index '{name}' goes on. {suggestion(name, sources.values())}"
+                )
+        return [label for label, name in sources.items() if name in names]
+
+    def run(self, first: int, count: int) -> pd.DataFrame:
+        loop, past = self.design.loop, self.truth.past
+        # A last, short chunk is filled up, so that it needs no programs of its own.
+        seeds = np.resize(
+            replicate_seeds(loop.seed, first, count), min(loop.chunk, loop.replicates)
+        )
+        noise = noise_for(
+            seeds, loop.years, past, self.truth.deviates, self.cycle, self.distortions
+        )
+        try:
+            columns, reports = self.cycle_through(seeds, noise, count)
+        except InputError as error:
+            raise self._placed(error) from None
+        numbers, years = np.arange(first, first + count), past.last_year + 1 + np.arange(loop.years)
+        keys = {
+            "scenario": self.scenario,
+            "procedure": self.name,
+            "replicate": np.repeat(numbers, loop.years),
+        }
+        table = pd.DataFrame(
+            keys
+            | {"year": np.tile(years, count)}
+            | {name: values[:count].ravel() for name, values in columns.items()}
+        )
+        files = [self._files(reports, row) for row in range(count) if first + row < KEPT_REPLICATES]
+        kept = dict(zip(range(0, len(table), loop.years), files, strict=False))
+        return table.assign(data=pd.Series(kept, dtype=str))
+
+    def _files(self, reports: Reports, row: int) -> str:
+        """A replicate's data and settings as the files of a folder, in JSON."""
+        if self.replay is None:
+            return ""
+        stock = stock_with(self.truth.past, reports, row, int(reports.years[-2]), self._by_age)
+        return json.dumps(
+            stock.to_csv_texts() | {"model.toml": model_toml(self.replay.model, self.replay.run)}
+        )
+
+    def cycle_through(
+        self, seeds: np.ndarray, noise: Noise, count: int
+    ) -> tuple[dict[str, np.ndarray], Reports]:
+        """The loop itself. Each column is by replicate and year."""
+        loop, past, gap = self.design.loop, self.truth.past, self.cycle.gap
+        groups, reports = self.truth.draw(seeds, loop.years)
+        stocks, first = Stocks(groups), reports.row(past.last_year + 1)
+        decide, fraction = self._begin(stocks, noise), noise.fraction
+        if "reported_fraction" not in self.distortions.model_fields_set:
+            fraction = fraction * stocks.each(lambda group: group.outlook.reported)[:, None]
+        level = stocks.each(lambda group: self._scoring.levels(group.outlook.points)[0])
+        goes_on = np.isin(past.labels, list(past.leads))
+        # A survey that informs a limit cannot wait for the fishing under that limit.
+        is_early = np.array([past.leads.get(label, 0) > gap for label in past.labels])
+        is_real = np.isfinite(reports.indices)
+
+        def observe(year: int, indices: np.ndarray, sources: np.ndarray) -> np.ndarray:
+            seen = np.where(goes_on & (indices > 0), indices * noise.indices[:, year], np.nan)
+            np.copyto(
+                reports.indices[:, first + year], seen, where=sources & ~is_real[:, first + year]
+            )
+            return seen
+
+        limits, years = [reports.total[:, first - 1]], []
+        for year in range(loop.years):
+            of_year = jax.tree.map(itemgetter(np.s_[:, year]), noise.stock)
+            this_year = observe(year, stocks.preview(of_year), is_early)
+            limit, estimate = limits[-1].copy(), np.full(len(seeds), np.nan)
+            assessed, failed = (
+                year >= gap and (year - gap) % self.cycle.assess_every == 0,
+                np.zeros(len(seeds), dtype=bool),
+            )
+            if assessed:
+                interim = np.reshape(limits[len(limits) - gap :], (gap, len(seeds))).T
+                last = past.last_year + year - gap
+                desk = Desk(
+                    as_known(past, reports, last, count),
+                    last,
+                    interim[:count],
+                    limit[:count],
+                    this_year[:count],
+                )
+                found, estimate[:count] = decide(desk)
+                failed[:count] = ~np.isfinite(found)
+                limit[:count] = np.where(failed[:count], limit[:count], found)
+            true = stocks.fish(limit / fraction[:, year] * noise.implementation[:, year], of_year)
+            reported = true.observed.catch * (fraction * noise.catch_error)[:, year, None]
+            reports.catch[:, first + year], reports.total[:, first + year] = (
+                reported,
+                reported @ past.weights,
+            )
+            observe(year, true.observed.indices, ~is_early)
+            limits.append(limit)
+            years.append(
+                {
+                    "stock": true.stock,
+                    "limit_biomass": np.full(len(seeds), loop.limit_biomass or level),
+                    "catch": true.catch,
+                    "reported_catch": reported @ past.weights,
+                    "tac": limit,
+                    "fishing": true.fishing,
+                    "estimate": estimate,
+                    "assessed": np.full(len(seeds), assessed),
+                    "failed": failed,
+                }
+            )
+        return {name: np.column_stack([one[name] for one in years]) for name in years[0]}, reports
+
+
+def _checked(advice: AdviceSettings) -> AdviceSettings:
+    idle = {"interim_catch", "last_tac", "catch_options", "years"} & advice.model_fields_set
+    if idle or len(advice.catch or ()) > 1:
+        raise InputError(
+            f"the loop itself decides the advice's {min(idle, default='later catch')}. Remove it."
+        )
+    return advice

@@ -1,0 +1,122 @@
+"""The true stocks of one chunk, as they are fished and observed from year to year."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax._xla.compiling import compiled
+from kafka_jax.advice.catch_limit import catch_limit
+from kafka_jax.advice.policy import Policy
+from kafka_jax.advice.projection import fishing_for, project
+from kafka_jax.advice.prospects import Prospects
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.problem.dynamics import Observed, Outlook, StockYear
+from kafka_jax.studies.loop.noise import YearNoise
+from kafka_jax.studies.loop.truth import Group
+
+
+class Year(NamedTuple):
+    """What became of each replicate in one year, and what there was to be observed."""
+
+    stock: AnyArray
+    fishing: AnyArray
+    catch: AnyArray
+    observed: Observed
+
+
+@partial(compiled, static=["year"])
+def _year(
+    year: StockYear, outlook: Outlook, sampling: Any, noise: YearNoise, catch: Array, fishing: Array
+) -> tuple[Any, Year]:
+    """It takes the `catch`, or where that is NaN, it does the `fishing`."""
+
+    def one(
+        outlook: Outlook, sampling: Any, noise: YearNoise, catch: Array, given: Array
+    ) -> tuple[Any, Year]:
+        world, state = year.varied(outlook.world, outlook.variation, noise.chance), outlook.state
+        fishing = jnp.where(catch >= 0, fishing_for(year, world, state, catch), given)
+        following, record = year.step(world, state, fishing, noise.step[: year.step_deviates])
+        seen = year.observe(world, sampling, state, fishing, noise.sampling)
+        taken = year.catch(world, state, fishing)
+        return following, Year(
+            record.stock, fishing, taken, seen._replace(catch=jnp.ravel(seen.catch))
+        )
+
+    return jax.vmap(one)(outlook, sampling, noise, catch, fishing)
+
+
+@partial(compiled, static=["year"])
+def _known_limits(
+    year: StockYear, outlook: Outlook, policy: Policy, chance: Array, error: Array, previous: Array
+) -> tuple[Array, Array]:
+    """The limit and the stock, for a rule that takes the stock to be `error` times the truth."""
+
+    def one(outlook: Outlook, chance: Array, error: Array, previous: Array) -> tuple[Array, Array]:
+        # To see a larger stock is to see lower levels, and to set a larger catch.
+        lower = jax.tree.map(lambda multiple: multiple / error, (policy.limit, policy.trigger))
+        world = year.varied(outlook.world, outlook.variation, chance)
+        world, state, points = jax.tree.map(
+            lambda a: a[None], (world, outlook.state, outlook.points)
+        )
+        run = partial(project, year, world, state, noise=jnp.zeros((1, 2, year.step_deviates)))
+        seen = Prospects(
+            run, 2, replace(policy, limit=lower[0], trigger=lower[1]), points, [], previous / error
+        )
+        return error * catch_limit(seen).amount, error * seen.status(jnp.ones(1))
+
+    return jax.vmap(one)(outlook, chance, error, previous)
+
+
+class Stocks:
+    """`fishing` is each replicate's in the last year."""
+
+    def __init__(self, groups: list[Group]) -> None:
+        self._groups = groups
+        self.fishing = self.each(lambda group: group.outlook.points["recent"])
+
+    def each(self, work: Callable[[Group], Any]) -> Any:
+        """Arrays by replicate, with each row from that replicate's own group."""
+        return self._merged([work(group) for group in self._groups])
+
+    def _merged(self, parts: list[Any]) -> Any:
+        owners = np.argmax([group.own for group in self._groups], axis=0)
+        return jax.tree.map(
+            lambda *arrays: np.stack(arrays)[owners, np.arange(len(owners))], *parts
+        )
+
+    def preview(self, noise: YearNoise) -> np.ndarray:
+        """The indices of a year whose limit is yet to be set, as if it were fished like the
+        last."""
+        no_catch = np.full(len(self.fishing), np.nan)
+        found = self.each(
+            lambda g: _year(g.year, g.outlook, g.sampling, noise, no_catch, self.fishing)[1]
+        )
+        return np.asarray(found.observed.indices)
+
+    def fish(self, catch: np.ndarray, noise: YearNoise) -> Year:
+        """Take this catch, or as much of it as there is, and go on to the next year."""
+        found = [
+            _year(g.year, g.outlook, g.sampling, noise, catch, self.fishing) for g in self._groups
+        ]
+        self._groups = [
+            group._replace(outlook=group.outlook._replace(state=state))
+            for group, (state, _) in zip(self._groups, found, strict=True)
+        ]
+        # A draw that cannot be computed counts as a stock that is gone.
+        year: Year = jax.tree.map(np.nan_to_num, self._merged([year for _, year in found]))
+        self.fishing = year.fishing
+        return year
+
+    def known_limits(
+        self, policy: Policy, chance: np.ndarray, error: np.ndarray, previous: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        limit, stock = self.each(
+            lambda g: _known_limits(g.year, g.outlook, policy, chance, error, previous)
+        )
+        return limit, stock

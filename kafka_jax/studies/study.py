@@ -1,0 +1,111 @@
+"""What grids and closed loops share: scenarios, and replicates that run in chunks."""
+
+import hashlib
+import itertools
+import json
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from kafka_jax.basics.settings import Settings
+from kafka_jax.errors import InputError
+
+MOST_FITS = 10_000_000
+MOST_CELLS = 10_000
+
+
+class StudySettings(Settings):
+    """`settings` hold in every scenario, and those in `vary` are crossed."""
+
+    replicates: int = Field(default=100, ge=1, le=MOST_FITS)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    chunk: int = Field(default=250, ge=1, le=5000)
+    settings: dict[str, Any] = Field(default_factory=dict)
+    vary: dict[str, list[Any]] = Field(default_factory=dict)
+
+
+class Chunk(NamedTuple):
+    """Some replicates of one scenario, under one arm: an estimator, or a procedure."""
+
+    scenario: int
+    arm: int
+    first: int
+    size: int
+
+    @property
+    def file_name(self) -> str:
+        return f"s{self.scenario:04}-e{self.arm:02}-r{self.first:08}.parquet"
+
+
+class Runner(Protocol):
+    def run(self, first: int, count: int) -> pd.DataFrame: ...
+
+
+class Study(ABC):
+    """All that a worker needs, with every file read in. `kind` names it in messages and files."""
+
+    kind: ClassVar[str]
+    outputs: ClassVar[tuple[str, ...]]
+
+    @property
+    @abstractmethod
+    def common(self) -> StudySettings: ...
+
+    @property
+    @abstractmethod
+    def arms(self) -> list[str]:
+        """The names of the things that are compared."""
+
+    @abstractmethod
+    def runner(self, scenario: int, arm: int) -> Runner:
+        """Making one checks its settings."""
+
+    def record(self, without_defaults: bool = False) -> dict[str, Any]:
+        """The settings as JSON, as the folder keeps them."""
+        return self.common.model_dump(mode="json", exclude_defaults=without_defaults)
+
+    @cached_property
+    def identity(self) -> str:
+        """Defaults are left out, so that a setting added later does not change it."""
+        return hashlib.sha256(json.dumps(self.record(without_defaults=True)).encode()).hexdigest()
+
+    @cached_property
+    def scenarios(self) -> list[dict[str, Any]]:
+        """Each one's values of the varied settings."""
+        vary = self.common.vary
+        return [dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values())]
+
+    def labels(self, scenario: int) -> dict[str, Any]:
+        """A scenario's varied settings, as cells of a table."""
+        varied = self.scenarios[scenario].items()
+        return {key: json.dumps(v) if isinstance(v, dict | list) else v for key, v in varied}
+
+    def chunks(self) -> list[Chunk]:
+        size, count = self.common.chunk, self.common.replicates
+        return [
+            Chunk(scenario, arm, first, min(size, count - first))
+            for scenario in range(len(self.scenarios))
+            for arm in range(len(self.arms))
+            for first in range(0, count, size)
+        ]
+
+
+def check_size(place: str, common: StudySettings, arms: int, what: str, fits: int = 1) -> None:
+    """`fits` is how many one replicate takes."""
+    cells = math.prod(map(len, common.vary.values())) * arms
+    if not 0 < cells <= MOST_CELLS or cells * common.replicates * fits > MOST_FITS:
+        raise InputError(
+            f"{place}: scenarios times {what} is {cells:,}, and must be 1 to {MOST_CELLS:,}, "
+            f"with at most {MOST_FITS:,} fits. Change [vary] or replicates."
+        )
+
+
+def replicate_seeds(seed: int, first: int, count: int) -> np.ndarray:
+    """The same in every scenario, so that scenarios differ by their settings and not by chance."""
+    sequences = (np.random.SeedSequence([seed, number]) for number in range(first, first + count))
+    return np.array([int(sequence.generate_state(1)[0]) for sequence in sequences])

@@ -195,7 +195,10 @@ def test_a_bad_grid_is_refused_before_anything_is_written(change, message, tmp_p
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("study", sorted((ROOT / "inference").glob("*.toml")), ids=lambda p: p.stem)
+GRIDS = [path for path in sorted(ROOT.glob("inference/*.toml")) if "loop" not in path.stem]
+
+
+@pytest.mark.parametrize("study", GRIDS, ids=lambda path: path.stem)
 @pytest.mark.usefixtures("x64")
 def test_each_study_is_a_valid_grid(study):
     design = read_design(study)

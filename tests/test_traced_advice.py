@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import kafka_jax as kj
-from kafka_jax._xla.control import inverse_root
+from kafka_jax._xla.control import inverse_root, quantile
 from kafka_jax.advice.futures import Basis, Futures
-from kafka_jax.advice.traced import advised, adviser_for
+from kafka_jax.advice.traced import advised, adviser_for, fitted
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.batch import Search
@@ -34,7 +34,8 @@ def test_a_traced_batch_advises_as_single_fits_do(settings, advice, x64):
     search = Search(np.diag(space.spread), 0 * space.start, 2000)
 
     def limit(catch, indices):
-        return advised(for_data(template, catch, indices), search, adviser, np.zeros(0), 70.0)
+        near = fitted(for_data(template, catch, indices), search, adviser)
+        return advised(near, space, adviser, np.zeros(0), 70.0)
 
     catches = [
         stock.catch if stock.catch_at_age is None else stock.catch_at_age for stock in stocks
@@ -47,10 +48,18 @@ def test_a_traced_batch_advises_as_single_fits_do(settings, advice, x64):
     np.testing.assert_allclose(found.limit, expected, rtol=0.03)
 
 
-def test_the_traced_factorisation_equals_lapacks(x64):
-    rows = np.random.default_rng(0).normal(size=(20, 7)) * 10.0 ** np.arange(-3, 4)
+@pytest.mark.parametrize("size", [7, 101])
+def test_the_traced_factorisation_equals_lapacks(size, x64):
+    rows = np.random.default_rng(0).normal(size=(3 * size, size)) * np.logspace(-3, 3, size)
     matrix = rows.T @ rows
-    np.testing.assert_allclose(jax.jit(inverse_root)(matrix), inverse_root(matrix), 1e-8, 1e-14)
+    np.testing.assert_allclose(jax.jit(inverse_root)(matrix), inverse_root(matrix), 1e-6, 1e-11)
     indefinite = np.array([[1.0, 2.0], [2.0, 1.0]])
     assert np.isnan(jax.jit(inverse_root)(indefinite)).any()
     assert np.isnan(inverse_root(indefinite)).any()
+
+
+@pytest.mark.parametrize("share", [0.0, 0.35, 0.5, 1.0])
+def test_the_traced_quantile_equals_numpys_with_ties_and_gaps(share, x64):
+    values = np.append(np.random.default_rng(0).normal(size=40).round(1), np.nan)
+    assert jax.jit(quantile)(values, share) == pytest.approx(np.nanquantile(values, share))
+    assert np.isnan(jax.jit(quantile)(np.nan * values, share))

@@ -14,6 +14,9 @@ from kafka_jax.basics.arrays import AnyArray, namespace
 
 _Value = TypeVar("_Value")
 
+# A larger matrix is split in four, so that most of the work is in products of matrices.
+_LARGEST_ELIMINATION = 80
+
 
 def when(condition: AnyArray, work: Callable[[], _Value], otherwise: _Value) -> _Value:
     if namespace(condition) is np:
@@ -39,7 +42,14 @@ def inverse_root(matrix: AnyArray) -> AnyArray:
         except np.linalg.LinAlgError:
             return np.full_like(matrix, np.nan)
 
-    # Elimination in place, since a call to LAPACK would split the program that it is part of.
+    # Not by LAPACK, whose call would split the program that it is part of, and start threads.
+    if len(matrix) > _LARGEST_ELIMINATION:
+        half = len(matrix) // 2
+        first = inverse_root(matrix[:half, :half])
+        below = matrix[half:, :half] @ first.T
+        second = inverse_root(matrix[half:, half:] - below @ below.T)
+        return jnp.block([[first, 0 * below.T], [-second @ below @ first, second]])
+
     # Left of the pivot lies the inverse so far, and right of it what remains of the matrix.
     places = jnp.arange(len(matrix))
 

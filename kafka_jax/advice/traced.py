@@ -1,6 +1,6 @@
-"""From data to a catch limit in one traceable function, for batches of similar stocks.
+"""From data to a catch limit by two traceable functions, for batches of similar stocks.
 
-It runs the same search, verdict, projection and rule as a single fit, with one short cut. A single
+They run the same search, verdict, projection and rule as a single fit, with one short cut. A single
 fit runs its filter for each draw of the parameters. Here the logs of a forecast's starting values
 are taken as linear in the parameters, which costs no more than the Hessian does.
 """
@@ -29,6 +29,7 @@ from kafka_jax.inference.laplace import curvature_from, faults
 from kafka_jax.problem.dynamics import Dynamics, Outlook
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.quantities import Roles
+from kafka_jax.problem.space import Space
 from kafka_jax.problem.target import Target
 
 
@@ -84,55 +85,72 @@ class Advised(NamedTuple):
     limit: AnyArray
 
 
-def advised(
-    target: Target,
-    search: Search,
-    adviser: Adviser,
-    interim: AnyArray,
-    previous_limit: AnyArray,
-    later: Any = None,
-) -> Advised:
-    """Fit the target, and set the catch limit for the year after the `interim` catches.
+class Near(NamedTuple):
+    """An optimum, and at each small step away from it: the gradient, the outlook, and the histories
+    of the stock and its recruits if the limit is estimated from them."""
 
-    All three amounts are of reported catch. If there are `later` data, with further index values,
-    the filter takes those in at the parameters that were fitted without them.
-    """
+    point: AnyArray
+    value: AnyArray
+    spread: AnyArray
+    gradients: AnyArray
+    outlooks: Outlook
+    histories: list[AnyArray]
+
+
+def fitted(target: Target, search: Search, adviser: Adviser, later: Any = None) -> Near:
+    """The first half of the way: the search, and all that needs the model's equations.
+
+    If there are `later` data, with further index values, the filter takes those in at the
+    parameters that were fitted without them."""
     space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
     (point, value, _), target = search_from(target, search)
     informed = target if later is None else replace(target, data=later)
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []
 
-    def at(row: tuple[Array, Array]) -> tuple[Array, tuple[Outlook, list[Array]]]:
+    def at(row: tuple[Array, Array]) -> tuple[Array, Outlook, list[Array]]:
         working, noise = row
         report = informed.report(working, predicts=False)[1]
         outlook = dynamics.outlook(space.unpack(working), informed.data, report, noise)
         points = {name: one for name, one in outlook.points.items() if name in wanted}
         series = [report.estimates[name].value for name in histories]
-        return jax.grad(target.objective)(working), (
+        return (
+            jax.grad(target.objective)(working),
             outlook._replace(points=points, variation=None),
             series,
         )
 
     # After a step in each parameter comes one of a whole sd in each of the outlook's deviates.
-    near, size = around(point, space.spread, both_sides=False), dynamics.outlook_deviates
-    noise = np.eye(len(near) + size, size, k=-len(near))
-    gradients, found = jax.lax.map(at, (jnp.vstack([near, jnp.tile(point, (size, 1))]), noise))
-    optimum = curvature_from(point, value, gradients[: len(near)], space.spread)
-    outlook, series = _drawn(found, space.spread, optimum.root, adviser)
-    if adviser.recruitment_age is not None and histories:
-        stock, recruits = (jnp.where(adviser.shown, one, jnp.nan) for one in first_of(found[1]))
+    steps, size = around(point, space.spread, both_sides=False), dynamics.outlook_deviates
+    noise = np.eye(len(steps) + size, size, k=-len(steps))
+    found = jax.lax.map(at, (jnp.vstack([steps, jnp.tile(point, (size, 1))]), noise))
+    return Near(point, value, space.spread, *found)
+
+
+def advised(
+    near: Near, space: Space, adviser: Adviser, interim: AnyArray, previous_limit: AnyArray
+) -> Advised:
+    """The second half: the verdict, and the catch limit for the year after the `interim` catches.
+
+    All three amounts are of reported catch.
+    """
+    gradients = near.gradients[: len(near.point) + 1]
+    optimum = curvature_from(near.point, near.value, gradients, near.spread)
+    outlook, series = _drawn((near.outlooks, near.histories), near.spread, optimum.root, adviser)
+    if adviser.recruitment_age is not None and series:
+        stock, recruits = (
+            jnp.where(adviser.shown, one, jnp.nan) for one in first_of(near.histories)
+        )
         past = points_from_history(series[0], stock, recruits, adviser.recruitment_age)
         outlook.points["limit"] = past["limit"]
 
-    steps = adviser.deviates.steps
-    run = partial(project, dynamics, outlook.world, outlook.state, noise=steps)
-    reported = median(outlook.reported)
+    steps, reported = adviser.deviates.steps, median(outlook.reported)
+    run = partial(project, adviser.dynamics, outlook.world, outlook.state, noise=steps)
     amounts = list(interim / reported), previous_limit / reported
-    prospects = Prospects(run, steps.shape[1], policy, outlook.points, *amounts)
+    prospects = Prospects(run, steps.shape[1], adviser.policy, outlook.points, *amounts)
     stock, limit = prospects.status(jnp.ones(1)), reported * catch_limit(prospects).amount
-    converged = faults(space, optimum, ALLOWED_GAIN).none & jnp.isfinite(limit)
-    return Advised(converged, point, optimum.root, stock, limit)
+    converged = faults(replace(space, spread=near.spread), optimum, ALLOWED_GAIN).none
+    return Advised(converged & jnp.isfinite(limit), near.point, optimum.root, stock, limit)
 
 
 def _drawn(near: Any, spread: Array, root: Array, adviser: Adviser) -> Any:

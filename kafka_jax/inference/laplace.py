@@ -40,7 +40,11 @@ class Curvature(NamedTuple):
 
 
 def curvature_from(
-    point: AnyArray, value: AnyArray, gradients: AnyArray, spread: AnyArray
+    point: AnyArray,
+    value: AnyArray,
+    gradients: AnyArray,
+    spread: AnyArray,
+    by_library: bool = False,
 ) -> Curvature:
     """From the gradients at the points `around`."""
     with np.errstate(invalid="ignore"):

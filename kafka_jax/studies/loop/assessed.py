@@ -3,6 +3,7 @@
 Every year's problem is the longest one with its later years masked, so all share one program.
 """
 
+from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -13,9 +14,9 @@ import numpy as np
 from jaxtyping import Array
 
 from kafka_jax._xla.compiling import compiled
-from kafka_jax.advice.futures import Basis, Futures
+from kafka_jax.advice.futures import Basis, Futures, joined
 from kafka_jax.advice.policy import Policy
-from kafka_jax.advice.traced import Advised, Adviser, advised, adviser_for
+from kafka_jax.advice.traced import Advised, Adviser, Near, advised, adviser_for, fitted
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.errors import InputError
@@ -25,6 +26,7 @@ from kafka_jax.inference.batch import Search
 from kafka_jax.inference.engines import check_method
 from kafka_jax.problem.model import Mask, Problem, SingleModel
 from kafka_jax.problem.rescaling import Template, for_data, template_of
+from kafka_jax.problem.space import Space
 from kafka_jax.storage.model_files import Setup
 from kafka_jax.storage.review_settings import AdviceSettings
 from kafka_jax.studies.estimator import in_turn
@@ -52,37 +54,61 @@ class Rows(NamedTuple):
     last_limit: AnyArray
 
 
-def _advise_block(
-    template: Template, adviser: Adviser, rows: Rows, count: Array, together: bool
-) -> Any:
-    """The advice of the first `count` rows, and how far each optimum lies from its guess."""
-
-    def one(row: Rows) -> tuple[Advised, Array]:
-        target = for_data(template, row.catch, row.indices)
-        later = None
-        if row.later_indices is not None:
-            later = target.equations.with_data(target.data, row.catch, row.later_indices)
-        start = target.space.start
-        search = Search(
-            row.root, jnp.where(jnp.isnan(row.point), row.offset, row.point - start), _MOST_STEPS
-        )
-        found = advised(target, search, adviser, row.interim, row.last_limit, later)
-        return found, found.point - start
-
+def _for_each(work: Callable[[Any], Any], rows: Any, count: Array, together: bool) -> Any:
+    """`work` on the first `count` rows. Done `together`, all wait for the slowest."""
     if together:
-        return jax.vmap(one)(rows)
+        return jax.vmap(work)(rows)
+    once = jax.jit(work)
+    shapes = once.eval_shape(jax.tree.map(itemgetter(0), rows))
 
     def fill(at: Array, tables: Any) -> Any:
-        found = one(jax.tree.map(lambda table: table[at], rows))
+        found = once(jax.tree.map(lambda table: table[at], rows))
         return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
 
-    numbers = rows.last_limit
-    blank = Advised(numbers < 0, rows.point, rows.root, numbers, numbers), rows.offset
+    blank = jax.tree.map(lambda one: jnp.zeros((_BLOCK, *one.shape), one.dtype), shapes)
     return jax.lax.fori_loop(0, count, fill, blank)
 
 
-_as_one = compiled(_advise_block, ["together"], "whole")
-_in_parts = compiled(_advise_block, ["together"], "sequential")
+def _fit_block(
+    template: Template, adviser: Adviser, rows: Rows, count: Array, together: bool
+) -> Any:
+    """Each row's fit, and how far its optimum lies from the guess."""
+
+    def one(row: Rows) -> tuple[Near, Array]:
+        target, later = for_data(template, row.catch, row.indices), None
+        if row.later_indices is not None:
+            later = target.equations.with_data(target.data, row.catch, row.later_indices)
+        start = target.space.start
+        offset = jnp.where(jnp.isnan(row.point), row.offset, row.point - start)
+        near = fitted(target, Search(row.root, offset, _MOST_STEPS), adviser, later)
+        return near, near.point - start
+
+    return _for_each(one, rows, count, together)
+
+
+_fit_as_one = compiled(_fit_block, ["together"], "whole")
+_fit_in_parts = compiled(_fit_block, ["together"], "sequential")
+
+
+# Apart from the fit, because as one native function the two take ten times as long to compile.
+@partial(compiled, static=["together"])
+def _advise_block(space: Space, adviser: Adviser, rows: Any, count: Array, together: bool) -> Any:
+    return _for_each(lambda row: advised(row[0], space, adviser, *row[1:]), rows, count, together)
+
+
+def _assess(template: Template, adviser: Adviser, rows: Rows) -> tuple[Advised, np.ndarray]:
+    target, together, parts = template.target, not in_turn(), []
+    is_large = target.searches and not target.equations.has_tiny_steps
+    fit = _fit_in_parts if is_large else _fit_as_one
+    for own in np.split(np.arange(len(rows.point)), range(_BLOCK, len(rows.point), _BLOCK)):
+        block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
+        near, offset = fit(template, adviser, block, len(own), together)
+        found = _advise_block(
+            target.space, adviser, (near, block.interim, block.last_limit), len(own), together
+        )
+        parts.append(jax.tree.map(itemgetter(slice(len(own))), (found, offset)))
+    found, offset = joined(parts)
+    return found, offset
 
 
 class Assessor:
@@ -173,12 +199,7 @@ class Assessed:
         adviser = adviser_for(problem, self._policy, self._draws, desk.interim.shape[1])
         starts = self._optima.starts(problem, count)
         rows = Rows(*self._data(desk, problem), *starts[1:], desk.interim, desk.last_limit)
-        program = (
-            _in_parts
-            if problem.target.searches and not problem.target.equations.has_tiny_steps
-            else _as_one
-        )
-        run = partial(_in_blocks, partial(program, template, adviser))
+        run = partial(_assess, template, adviser)
         found, offset = run(rows)
         if len(failed := np.flatnonzero(~found.converged)):
             # A second search starts from the data's own guess, as a single fit does.
@@ -225,12 +246,3 @@ class Assessed:
         )
         later = np.where(is_new, desk.this_year[:, None, columns], indices)
         return (catch, later, None) if self._refits else (catch, indices, later)
-
-
-def _in_blocks(program: Any, rows: Rows) -> Any:
-    count, parts = len(rows.last_limit), []
-    for first in range(0, count, _BLOCK):
-        own = np.arange(first, min(first + _BLOCK, count))
-        block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
-        parts.append(program(block, len(own), not in_turn()))
-    return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)

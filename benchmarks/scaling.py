@@ -1,8 +1,9 @@
 """How the warm time of reading and of a `map` fit grows with years and with sources.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [MODEL ...]
 """
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -39,7 +40,10 @@ def main() -> None:
     for model, build, sizes in [
         ("schaefer", production_stock, [(30, 2), (300, 2), (30, 20)]),
         ("cohort", cohort_stock, [(30, 1), (300, 1), (30, 10)]),
+        ("catch-at-age", cohort_stock, [(30, 1), (300, 1), (30, 10)]),
     ]:
+        if sys.argv[1:] and model not in sys.argv[1:]:
+            continue
         usual = None
         for size in sizes:
             stock = build(*size)

@@ -1,6 +1,6 @@
 """Default fits of real stocks, beside their published assessments.
 
-python benchmarks/scoreboard.py FOLDER [aged] [ices] [classic]
+python benchmarks/scoreboard.py FOLDER [aged] [ices] [classic] [--aged MODEL ...]
 
 FOLDER holds lowestoft/, production/ and reference/. Published estimates are not the truth.
 """
@@ -50,16 +50,22 @@ def hindcast_error(fit: kj.Fit) -> float:
     return float(np.sqrt(np.mean(np.log(rows["observed"] / rows["predicted"]) ** 2)))
 
 
-def aged(data: Path) -> pd.DataFrame:
-    rows = {}
-    for folder in sorted((data / "lowestoft").iterdir()):
-        fit = kj.fit(kj.read(folder)).diagnose().advise()
-        rows[folder.name] = gaps(fit, data) | {
-            "hindcast": hindcast_error(fit),
-            "of_sam": SAM_HINDCAST.get(folder.name, np.nan),
-            "limit": fit.tables["advice"]["limit"].item(),
-            **_advice(fit),
-        }
+def aged_row(data: Path, name: str, model: str) -> dict[str, object]:
+    fit = kj.fit(kj.read(data / "lowestoft" / name), model)
+    row: dict[str, object] = {"of_sam": SAM_HINDCAST.get(name, np.nan)}
+    if model == "cohort-average":  # Its other parts repeat those of its two models.
+        fit = fit.diagnose("hindcast")
+        row |= fit.tables["criteria"].set_index("model")["weight"].to_dict()
+        row["failed"] = "; ".join(check["check"] for check in fit.checks("fail"))
+    else:
+        fit = fit.diagnose().advise()
+        row |= {"limit": fit.tables["advice"]["limit"].item(), **_advice(fit)}
+    return gaps(fit, data) | {"hindcast": hindcast_error(fit)} | row
+
+
+def aged(data: Path, model: str = "cohort") -> pd.DataFrame:
+    names = sorted(folder.name for folder in (data / "lowestoft").iterdir())
+    rows = {name: aged_row(data, name, model) for name in names}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -111,9 +117,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=["aged", "ices", "classic"])
+    parser.add_argument("--aged", nargs="+", default=["cohort", "catch-at-age", "cohort-average"])
     given = parser.parse_args()
-    if "aged" in given.parts:
-        show("cohort, against published spawning biomass", aged(given.data))
+    for model in given.aged if "aged" in given.parts else ():
+        table = aged(given.data, model)
+        ratio = np.exp(np.log(table["hindcast"] / table["of_sam"]).mean())
+        show(f"{model}, against published spawning biomass; hindcast {ratio:.3f} of SAM's", table)
     for model in ("schaefer", "production"):
         if "ices" in given.parts:
             table = ices(given.data, model)

@@ -11,9 +11,14 @@ import kafka_jax as kj
 
 
 def surveyed_stock(
-    seed: int, ages: int = 12, years: int = 40, surveys: int = 3, usual_f: float = 0.35
+    seed: int,
+    ages: int = 12,
+    years: int = 40,
+    surveys: int = 3,
+    usual_f: float = 0.35,
+    reported: float | np.ndarray = 1.0,
 ) -> tuple[kj.Stock, pd.Series]:
-    """The data, and the true spawning biomass."""
+    """The data, and the true spawning biomass. `reported` is the catch's share, by year."""
     rng = np.random.default_rng(seed)
     age, year = np.arange(1, ages + 1), np.arange(1980, 1980 + years)
 
@@ -54,7 +59,7 @@ def surveyed_stock(
         ]
         at_age[name] = at_age[name].loc[:, : ages - 1]
     stock = kj.Stock(
-        catch_at_age=table(catch),
+        catch_at_age=table(catch * np.reshape(reported, (-1, 1))),
         weight_at_age=table(weight),
         maturity=table(maturity),
         natural_mortality=table(natural),

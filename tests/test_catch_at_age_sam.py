@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from aged_stock import STOCK
 
 import kafka_jax as kj
 from kafka_jax.errors import InputError
@@ -32,6 +33,20 @@ SMALL = {
     "fbarRange": "2 3",
     "keyBiomassTreat": "-1 0 -1",
     "fracMixF": "0",
+}
+SUITED = dict.fromkeys(SMALL) | {
+    "minAge": "2",
+    "maxAge": "6",
+    "maxAgePlusGroup": "1 0",
+    "keyLogFsta": "0 1 2 3 3\n-1 -1 -1 -1 -1",
+    "corFlag": "2",
+    "keyLogFpar": "-1 -1 -1 -1 -1\n0 1 2 2 -1",
+    "keyQpow": "-1 " * 10,
+    "keyVarF": "0 0 0 0 0\n-1 -1 -1 -1 -1",
+    "keyVarLogN": "0 1 1 1 1",
+    "keyVarObs": "0 0 0 0 0\n1 1 1 1 -1",
+    "stockRecruitmentModelCode": "0",
+    "fbarRange": "3 5",
 }
 
 
@@ -81,6 +96,21 @@ def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, name, text):
         read_sam_configuration(written(tmp_path, **{name: text}))
 
 
+def test_check_says_whether_a_file_suits_the_data(command, tmp_path):
+    data = tmp_path / "data"
+    data.mkdir()
+    for name, text in STOCK.to_csv_texts().items():
+        (data / name).write_text(text, encoding="utf-8")
+    status, printed = command("check", data, "--model", written(tmp_path, **SUITED))
+    assert status == 0 and "With this model file, catch-at-age is fitted" in printed
+    for changes, words in [
+        ({"minAge": "1", "maxAge": "5"}, "minAge"),
+        ({"corFlag": "3"}, "corFlag"),
+    ]:
+        status, printed = command("check", data, "--model", written(tmp_path, **SUITED | changes))
+        assert status != 0 and words in printed
+
+
 def long(*case):
     return pytest.param(*case, marks=pytest.mark.study)
 
@@ -96,10 +126,12 @@ def long(*case):
         long("northeast-arctic-haddock", "authors", 977.5577),
     ],
 )
-def test_fits_agree_with_sam(shared_data, stock, case, objective):
+def test_fits_agree_with_sam(shared_data, stock, case, objective, command, tmp_path):
     folder = shared_data / "reference" / "sam" / f"{stock}-{case}"
-    model = CatchAtAge(**read_sam_configuration(folder / "model.cfg"))
-    fit = kj.fit(kj.read(shared_data / "lowestoft" / stock), model)
+    given = shared_data / "lowestoft" / stock, "--model", folder / "model.cfg", "--out", tmp_path
+    status, printed = command("fit", *given, "--no-diagnostics", "--no-advice")
+    assert status == 0, printed
+    fit = kj.load(tmp_path)
     assert fit.converged
     assert fit.runs[0].statistics["objective"] == pytest.approx(objective, abs=0.05)
     for name in ("ssb", "fbar"):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
+from kafka_jax import filters
+from kafka_jax.errors import InputError
 from kafka_jax.filters import tridiagonal
 from kafka_jax.filters.laplace import laplace
 from kafka_jax.filters.state_space import Normal, StateSpace, by_autodiff
@@ -59,6 +61,24 @@ def test_a_linear_model_with_gaps_gives_the_kalman_filter():
         np.testing.assert_allclose(ours, theirs, atol=1e-10)
     np.testing.assert_allclose(found.states[-2:], means[-2:], atol=1e-10)
     np.testing.assert_allclose(covariances[-2:], filtered[-2:], atol=1e-10)
+
+
+def test_the_public_smoother_is_the_kalman_smoother_on_a_linear_model():
+    model = filters.StateSpace(
+        lambda scale, state, year: (MOVE @ state, scale * NOISE),
+        lambda scale, state, year: (DESIGN @ state, 0.3 * np.eye(3)),
+        lambda scale: (np.ones(2), 2 * np.eye(2)),
+    )
+    ours = jax.jit(lambda scale: filters.laplace_smoother(model, scale, SEEN, np.zeros((9, 2))))
+    system = filters.LinearSystem(np.ones(2), 2 * np.eye(2), MOVE, 1.5 * NOISE, DESIGN, 0.3)
+    for one, other in zip(ours(1.5), jax.jit(filters.kalman_smoother)(system, SEEN), strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-9)
+    with pytest.raises(InputError, match="start has shape"):
+        filters.laplace_smoother(model, 1.0, SEEN, np.zeros(9))
+    with pytest.raises(InputError, match="observe's mean has shape"):
+        filters.laplace_smoother(model, 1.0, SEEN[:, :2], np.zeros((9, 2)))
+    with jax.enable_x64(False), pytest.raises(InputError, match="needs float64"):
+        filters.laplace_smoother(model, 1.0, SEEN, np.zeros((9, 2)))
 
 
 def test_block_algebra_matches_dense_algebra():

@@ -22,16 +22,17 @@ ENGLISH_FILES = (
     "studies/*", "grids.py", "report/grid*", "report/text.py", "basics/settings.py", "__init__.py",
     "basics/progress.py", "data/description.py", "data/quantities.py", "data/estimates.py",
     "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py",
+    "models/catch_at_age/sam.py",
 )  # fmt: skip
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}
 # A key of SVG metadata, and the shape of an array, and the names of types.
-NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks"}
+NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp R-hat Lowestoft csv cohort cohort-paper
-    particle deriso-schnute rate peels starts reach draws method ga nuts fbar biomass ssb eggs kind
-    bandwidth particles proposal guided filter grid true maturity rule""".split()  # noqa: SIM905
+    catch-at-age particle deriso-schnute rate peels starts reach draws method ga nuts fbar biomass
+    ssb eggs kind bandwidth particles proposal guided filter grid true maturity rule""".split()  # noqa: SIM905
 )
 # A reader's verdict on a column ends a sentence that begins with the file and the column.
 VERDICT = re.compile(r"(is|holds|has|says|numbers|gives) ")

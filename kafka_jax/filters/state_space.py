@@ -30,22 +30,26 @@ class Predictions(NamedTuple):
     sd: BySeries
     log_density: Float[Array, " years"]
 
+    def summing_to(self, total: Scalar) -> Array:
+        """Each year's log likelihood. The first year takes what the later ones leave."""
+        later = self.log_density[1:]
+        return jnp.append(total - later.sum(), later)
+
 
 class StateSpace(NamedTuple):
     """A model as functions of any pytree `params`, one year's state, and that year's row number.
 
-    `step` gives the next year's state, and `observe` this year's observations. `initial` gives
-    the first state from `params` alone; without it, that state has a flat prior. In
-    `observations`, which are years by series, NaN is missing.
+    Each returns a mean vector and a covariance matrix. `step` gives those of the next year's
+    state, and `observe` those of this year's observations. `initial` gives the first state's from
+    `params` alone; without it, that state has a flat prior.
 
-    >>> from kafka_jax.filters.laplace import laplace
+    >>> from kafka_jax.filters import laplace_smoother
     >>> walk = StateSpace(
-    ...     step=lambda sd, state, year: Normal(state, sd**2 * jnp.eye(1)),
-    ...     observe=lambda sd, state, year: Normal(jnp.exp(state), jnp.eye(1)),
+    ...     step=lambda sd, state, year: (state, sd**2 * jnp.eye(1)),
+    ...     observe=lambda sd, state, year: (jnp.exp(state), jnp.eye(1)),
     ... )
     >>> with jax.enable_x64(True):
-    ...     counts = jnp.array([[3.0], [jnp.nan], [5.0]])
-    ...     laplace(walk.expansion(counts), 0.3, jnp.ones((3, 1))).states.shape
+    ...     laplace_smoother(walk, 0.3, [3.0, jnp.nan, 5.0], jnp.ones((3, 1))).mean.shape
     (3, 1)
     """
 

@@ -75,10 +75,13 @@ def model_for_other_data(assessment: Assessment) -> Model:
 
 def optima_of(weighted: Sequence[Member]) -> dict[str, list[dict[str, float]]]:
     """Each model's fitted parameters by name, as starts for a fit to other data."""
-    return {
-        one.run.model: list(map(one.problem.target.space.entries, one.optima[0]))
-        for one in weighted
-    }
+
+    def start(problem: Problem, point: np.ndarray) -> dict[str, float]:
+        # An idle value may be wild for other data, and nested searches are slow to leave it.
+        unfit = problem.idle if problem.target.searches else ()
+        return {n: v for n, v in problem.target.space.entries(point).items() if n not in unfit}
+
+    return {one.run.model: [start(one.problem, at) for at in one.optima[0]] for one in weighted}
 
 
 def with_same_sources(weighted: Sequence[Member]) -> list[Member]:

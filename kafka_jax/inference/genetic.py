@@ -21,7 +21,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from pydantic import Field, PositiveFloat
 
-from kafka_jax._xla.compiling import vectorised
+from kafka_jax._xla.compiling import sequential, vectorised
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.progress import Progress
@@ -30,6 +30,7 @@ from kafka_jax.basics.settings import Settings
 from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.mode import MapSettings, plausible_optima, searches_from
 from kafka_jax.inference.optima import mixed_solution
+from kafka_jax.inference.resuming import settled
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Target
@@ -68,7 +69,7 @@ class Rates(NamedTuple):
 
 
 def breed(
-    score: Callable[[Array], Array], parents: Generation, rates: Rates, tournament: int
+    score_all: Callable[[Array], Array], parents: Generation, rates: Rates, tournament: int
 ) -> Generation:
     genes, scores = parents.genes, parents.scores
     size, length = genes.shape
@@ -87,7 +88,7 @@ def breed(
     # The first generation has no scores yet, and is scored as it stands.
     children = jnp.where(parents.number == 0, genes, children)
 
-    child_scores = jax.vmap(score)(children)
+    child_scores = score_all(children)
     replaces = child_scores <= scores
     return Generation(
         jnp.where(replaces[:, None], children, genes),
@@ -101,19 +102,23 @@ def _has_gathered(scores: Array, tolerance: float) -> Array:
     return 2 * jnp.sum(scores - scores.min() < tolerance) > len(scores)
 
 
-@partial(vectorised, static=["tournament"])
 def _evolve(
     target: Target, generation: Generation, rates: Rates, until: Array, tournament: int
 ) -> tuple[Generation, Array]:
     def score(genes: Array) -> Array:
         return target.objective(target.space.start + target.space.spread * genes)
 
+    # Searches that ran side by side would all last as long as the longest.
+    score_all = partial(jax.lax.map, score) if target.searches else jax.vmap(score)
     last = jax.lax.while_loop(
         lambda now: (now.number < until) & ~_has_gathered(now.scores, rates.tolerance),
-        lambda now: breed(score, now, rates, tournament),
+        lambda now: breed(score_all, now, rates, tournament),
         generation,
     )
     return last, _has_gathered(last.scores, rates.tolerance)
+
+
+_side_by_side, _in_turn = vectorised(_evolve, ["tournament"]), sequential(_evolve, ["tournament"])
 
 
 class History(NamedTuple):
@@ -146,9 +151,11 @@ def evolve(
     rates = Rates(settings.crossover, settings.mutation, settings.reach, settings.tolerance)
     gathered: Array | bool = False
     bests = deque([(np.inf, genes[0])], maxlen=_CALLS_IN_A_WHILE)
+    program, stride = (_in_turn, 10) if target.searches else (_side_by_side, _GENERATIONS_A_CALL)
     while not gathered and (number := int(generation.number)) < settings.max_generations:
-        until = min(number + _GENERATIONS_A_CALL, settings.max_generations)
-        generation, gathered = _evolve(target, generation, rates, until, settings.tournament)
+        target = settled(target, target.space.start + target.space.spread * bests[-1][1])
+        until = min(number + stride, settings.max_generations)
+        generation, gathered = program(target, generation, rates, until, settings.tournament)
         progress(f"GA generation {int(generation.number)}", None)
         scores = np.asarray(generation.scores)
         bests.append((float(scores.min()), np.asarray(generation.genes)[scores.argmin()]))

@@ -12,6 +12,7 @@ from kafka_jax.basics.arrays import AnyArray, namespace
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import listing
 from kafka_jax.inference.evaluation import around, first_of, gradients_at, report_at, slopes
+from kafka_jax.inference.resuming import settled
 from kafka_jax.inference.solution import AtPoint, Interval
 from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.space import Space
@@ -50,9 +51,15 @@ def curvature_from(
         return Curvature(point, value, gradients[0], hessian, root, root @ root.T)
 
 
+def _near(target: Target, point: np.ndarray) -> tuple[Target, AnyArray]:
+    """Where each evaluation is a search, differences are one-sided, at half the cost. They need
+    the search at the point itself to have ended first."""
+    return settled(target, point), around(point, target.space.spread, not target.searches)
+
+
 def curvature(target: Target, point: np.ndarray) -> Curvature:
     spread = np.asarray(target.space.spread)
-    values, gradients = gradients_at(target, around(point, spread))
+    values, gradients = gradients_at(*_near(target, point))
     return curvature_from(point, float(values[0]), gradients, spread)
 
 
@@ -146,7 +153,7 @@ def describe(
     if covariance is None:
         covariance = np.full((len(point), len(point)), np.nan)
     space = target.space
-    near = report_at(target, around(point, space.spread), details=1)
+    near = report_at(*_near(target, point), details=1)
     reach = Z95 * np.sqrt(np.diag(covariance))
     with np.errstate(over="ignore", invalid="ignore"):
         ends = space.natural(np.stack([point, point - reach, point + reach]), np)

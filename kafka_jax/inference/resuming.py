@@ -22,6 +22,8 @@ _LONGEST_STEP = 3.0
 _SHORTEST_STEP = 1e-7
 # Small enough that no Newton step, with its second Hessian, is needed to finish.
 _TOLERANCE = 1e-5
+# Later starts need only show which optimum they are in. One that wins gets those Newton steps.
+_LATER_TOLERANCE = 2e-2
 # The inner search leaves about this much noise in the objective.
 _NOISE = 1e-7
 
@@ -45,7 +47,7 @@ def minimise_resuming(
     start: Array,
     inverse: Array,
     max_steps: Array | int,
-    tolerance: float,
+    tolerance: Array | float,
 ) -> Descent:
     """The least objective at `point_at(x)`, given a guess at the inverse Hessian in x.
 
@@ -96,8 +98,9 @@ def _descend_block(target: Target, offsets: Array, count: Array, max_steps: Arra
 
     def descend(row: Array, carried: Any) -> Any:
         (now, inverse), rows = carried
+        tolerance = jnp.where(row == 0, _TOLERANCE, _LATER_TOLERANCE)
         end = minimise_resuming(
-            now, lambda at: start + spread * at, offsets[row], inverse, max_steps, _TOLERANCE
+            now, lambda at: start + spread * at, offsets[row], inverse, max_steps, tolerance
         )
         own = Minimum(start + spread * end.point, end.value, end.steps), end.gradient / spread
         rows = jax.tree.map(lambda table, value: table.at[row].set(value), rows, own)

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from kafka_jax._xla.control import when
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.filters.laplace import Smoothed, laplace
-from kafka_jax.filters.state_space import Normal, Predictions, StateSpace
+from kafka_jax.filters.state_space import Normal, StateSpace
 from kafka_jax.models.catch_at_age import guess
 from kafka_jax.models.catch_at_age import system as model
 from kafka_jax.models.catch_at_age.data import CatchAtAgeData, Shape, observed
@@ -179,15 +179,9 @@ class CatchAtAgeEquations(Equations[CatchAtAgeData]):
             sd=ahead.sd,
             weight=weight / jnp.maximum(weight.sum(axis=1, keepdims=True), 1e-300),
         )
-        return predictions, _by_year(found, ahead)
+        return predictions, ahead.summing_to(found.log_likelihood)
 
 
 def _from_mode(data: CatchAtAgeData, found: Smoothed) -> CatchAtAgeData:
     states = jnp.where(jnp.isfinite(found.log_likelihood), found.states, data.start)
     return data._replace(start=jax.lax.stop_gradient(states))
-
-
-def _by_year(found: Smoothed, ahead: Predictions) -> Array:
-    """The first year, which nothing predicts, takes what the linear filter leaves of the total."""
-    later = ahead.log_density[1:]
-    return jnp.append(found.log_likelihood - later.sum(), later)

@@ -103,6 +103,7 @@ class CatchAtAge(AgeSettings, SingleModel):
                 for label, is_informed in zip(shared[name].labels, marks, strict=True)
                 if not is_informed
             ),
+            nuisance=("q", "sd", "fishing_sd", "catch_scale"),
         )
 
     def _shape(self, assembled: Assembled, fishing: Shared) -> Shape:

@@ -131,7 +131,7 @@ def test_a_peel_keeps_its_shape_and_has_the_likelihood_of_the_cut_stock():
 
 def test_other_data_can_be_swapped_in_under_jit():
     other = DOUBTED.prepare(simulated()[0])
-    values = np.where(other.indices.values > 0, other.indices.values, np.nan)[:-1]
+    values = np.where(other.observations.values > 0, other.observations.values, np.nan)[:-1]
     swapped = jax.jit(for_data)(template_of(DOUBTED.prepare(STOCK)), values[:, 4:], values[:, :4])
     for ours, theirs in zip(*map(jax.tree.leaves, (swapped, other.target)), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-10)

@@ -8,6 +8,7 @@ from scipy.special import betainc
 
 from kafka_jax.basics.messages import Verbatim
 from kafka_jax.problem.model import AVERAGE
+from kafka_jax.problem.observations import CATCH
 from kafka_jax.report.drawing import BLUE, COLOURS, GREEN, RED, band, by_year, legend_below, panels
 from kafka_jax.report.labels import CELLS, METHODS
 from kafka_jax.report.plate import Plate
@@ -18,9 +19,13 @@ _MOST_ROWS = 22
 
 
 def index_fits(assessment: Assessment) -> Figure:
-    sources = rows_of(assessment.tables["sources"], assessment.runs[0]).groupby(
-        "source", sort=False
-    )
+    table = assessment.main_rows("sources")
+    is_catch_at_age = (table["index"] == CATCH) & (table["source"] != CATCH)
+    return source_fits(table if is_catch_at_age.all() else table[~is_catch_at_age])
+
+
+def source_fits(table: pd.DataFrame) -> Figure:
+    sources = table.groupby("source", sort=False)
     many = len(sources) > 9
     figure, axes = panels(len(sources), 4 if many else 3, 1.6 if many else 2.1)
     for one, (name, rows) in zip(axes, sources, strict=True):

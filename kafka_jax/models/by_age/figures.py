@@ -26,6 +26,7 @@ from kafka_jax.report.plate import Plate
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 _PERIODS = 4
+_LABEL_HEIGHT = 0.04
 
 
 def catch(assessment: Assessment) -> Figure:
@@ -74,22 +75,19 @@ def selectivity(assessment: Assessment) -> Figure:
     if "fishing_mortality" not in table:
         table = table.assign(fishing_mortality=-np.log1p(-table["exploitation"].clip(upper=0.99)))
     fishing = table.pivot(index="year", columns="age", values="fishing_mortality")
-    relative = fishing.div(fishing.max(axis=1), axis=0)
+    relative = fishing.div(fishing.max(axis=1), axis=0).dropna(how="all")
     figure, (by_time, by_age) = panels(2, height=3.0)
     shades = colormaps["viridis"](np.linspace(0, 0.9, relative.shape[1]))
-    for shade, (age, column) in zip(shades, relative.items(), strict=True):
+    for shade, (_, column) in zip(shades, relative.items(), strict=True):
         by_time.plot(column.index, column, color=shade, linewidth=1)
-        by_time.annotate(
-            str(age),
-            (column.index[-1], column.iloc[-1]),
-            color=shade,
-            size=7,
-            xytext=(3, 0),
-            textcoords="offset points",
-        )
+    # Lines that end close together share a label.
+    ends = relative.iloc[-1].sort_values()
+    for _, near in ends.groupby((ends.diff() > _LABEL_HEIGHT).cumsum()):
+        place, label = (relative.index[-1], near.mean()), Verbatim(spans(sorted(near.index)))
+        by_time.annotate(label, place, (3, 0), textcoords="offset points", size=7, va="center")
     by_year(by_time, "Each age, over the years")
-    periods = np.array_split(relative.index.to_numpy(), _PERIODS)
-    for colour, years in zip((PALE, GREY, GREEN, BLUE), periods, strict=True):
+    periods = np.array_split(relative.index.to_numpy(), min(_PERIODS, len(relative)))
+    for colour, years in zip((PALE, GREY, GREEN, BLUE), periods, strict=False):
         by_age.plot(relative.loc[years].mean(), ".-", color=colour, label=Verbatim(spans(years)))
     by_age.set(title="Each period, over the ages", xlabel="Age", ylim=(0, None))
     by_age.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,12 +1,14 @@
 """Figures of the catch-at-age model, and of the average's two models side by side."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from kafka_jax.basics.messages import Verbatim
 from kafka_jax.models.by_age import figures as by_age
 from kafka_jax.problem.model import AVERAGE
+from kafka_jax.problem.observations import CATCH
 from kafka_jax.report.drawing import BLUE, band, by_year, legend_below, panels
-from kafka_jax.report.engine_figures import candidate_colours
+from kafka_jax.report.engine_figures import candidate_colours, source_fits
 from kafka_jax.report.plate import Gallery, Plate
 from kafka_jax.storage.assessment import Assessment, rows_of
 
@@ -34,10 +36,23 @@ def stock(assessment: Assessment) -> Figure:
     return figure
 
 
+def _catch_cells(assessment: Assessment) -> pd.DataFrame:
+    sources = assessment.main_rows("sources")
+    return sources[sources["index"] == CATCH]
+
+
 GALLERY = Gallery(
     [
         Plate(
             "stock", "stock", "states", stock, "Stock", "In the data's units, with 95% intervals."
+        ),
+        Plate(
+            "catch_fits",
+            "fit",
+            lambda fit: len(_catch_cells(fit)) > 0,
+            lambda fit: source_fits(_catch_cells(fit)),
+            "Fits to the catch at age",
+            "Long runs of points on one side of the line mean that the model misses a trend.",
         ),
         *by_age.PLATES,
     ]

@@ -22,7 +22,7 @@ def simulated(years=24, hidden=(), **more):
         return pd.DataFrame(values * rng.lognormal(0, sd, values.shape), year, AGES)
 
     catch = seen(numbers * fishing / (fishing + M) * -np.expm1(-fishing - M), 0.1)
-    survey = seen(0.01 * numbers * np.exp(-0.5 * (fishing + M)), 0.15).loc[2001:, :5]
+    survey = seen(0.01 * numbers * np.exp(-0.5 * (fishing + M)), 0.15).loc[2001:2022, :5]
     catch.loc[list(hidden)] *= 0.6
     catch.loc[2003], catch.loc[2005, 3], survey.loc[2004, 3] = np.nan, 0.0, np.nan
     ssb = pd.Series(numbers @ (WEIGHT * MATURITY), year)
@@ -43,4 +43,4 @@ def simulated(years=24, hidden=(), **more):
 
 
 DOUBTED = kj.CatchAtAge(misreported_years=[(2012, 2016)])
-STOCK, TRUTH = simulated(hidden=range(2012, 2017))
+STOCK, TRUTH = simulated(hidden=range(2012, 2017), with_index=True)

@@ -13,6 +13,17 @@ from kafka_jax.cli import main
 gc.set_threshold(100_000)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of the tests that every family must pass, these are long for the catch-at-age model."""
+    for item in items:
+        if (
+            item.name.startswith(("test_each_engine", "test_a_grid"))
+            and "catch-at-age" in item.name
+        ):
+            item.add_marker(pytest.mark.study)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _shared_compilations(tmp_path_factory):
     """Workers share compiled programs, since compiling is most of the suite's time."""

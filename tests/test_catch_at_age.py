@@ -130,9 +130,9 @@ def test_a_peel_keeps_its_shape_and_has_the_likelihood_of_the_cut_stock():
 
 
 def test_other_data_can_be_swapped_in_under_jit():
-    other = DOUBTED.prepare(simulated()[0])
+    other = DOUBTED.prepare(simulated(with_index=True)[0])
     values = np.where(other.observations.values > 0, other.observations.values, np.nan)[:-1]
-    swapped = jax.jit(for_data)(template_of(DOUBTED.prepare(STOCK)), values[:, 4:], values[:, :4])
+    swapped = jax.jit(for_data)(template_of(DOUBTED.prepare(STOCK)), values[:, 5:], values[:, :5])
     for ours, theirs in zip(*map(jax.tree.leaves, (swapped, other.target)), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-10)
 
@@ -159,7 +159,7 @@ def test_ties_join_and_free_ages():
     ties = {
         "q": {"trawl": {2: 0, 3: 0, 5: 1}},
         "fishing": {6: 0},
-        "sd": {"catch": {2: 0}, "survey#1": {2: 0}},
+        "sd": {"catch": {2: 0}, "survey#1": {2: 0}, "eggs": {}},
     }
     names = CatchAtAge(ties=ties).prepare(STOCK).target.space.names
     assert {"q[trawl:2-3]", "q[trawl:4]", "q[trawl:5]", "fishing_sd[6]"} <= set(names)

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from aged_stock import STOCK
+from aged_stock import simulated
 
 import kafka_jax as kj
 from kafka_jax.errors import InputError
@@ -99,7 +99,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, name, text):
 def test_check_says_whether_a_file_suits_the_data(command, tmp_path):
     data = tmp_path / "data"
     data.mkdir()
-    for name, text in STOCK.to_csv_texts().items():
+    for name, text in simulated()[0].to_csv_texts().items():
         (data / name).write_text(text, encoding="utf-8")
     status, printed = command("check", data, "--model", written(tmp_path, **SUITED))
     assert status == 0 and "With this model file, catch-at-age is fitted" in printed

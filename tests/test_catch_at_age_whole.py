@@ -24,10 +24,10 @@ def average():
 
 
 def next_survey(factor):
-    """The survey of the year after the data, as a multiple of the recent ones."""
+    """The survey of the last year, which the data lack, as a multiple of the recent ones."""
     recent = STOCK.indices_at_age["trawl"].tail(3).mean()
     values = {f"trawl:{age}": [factor * value] for age, value in recent.items()}
-    return pd.DataFrame(values, pd.Index([2024], name="year"))
+    return pd.DataFrame(values, pd.Index([2023], name="year"))
 
 
 def tac(fit):
@@ -40,7 +40,6 @@ def test_new_survey_values_move_the_advice_their_way(fit):
     assert tac(low) < tac(advised) < tac(high)
 
 
-@pytest.mark.study
 def test_an_update_is_a_fit_of_the_longer_series(fit):
     survey = STOCK.indices_at_age["trawl"]
     longer = pd.concat([survey, next_survey(1.3).set_axis(survey.columns, axis=1)])
@@ -78,7 +77,8 @@ def test_the_average_lies_between_its_models_and_finds_the_stock(average, fit):
     assert np.abs(np.log(average.series("ssb") / TRUTH)).mean() < 0.1
     criteria = average.tables["criteria"]
     assert criteria["weight"].sum() == pytest.approx(1)
-    assert {"residuals", "retrospective", "hindcast", "profiles"} <= average.diagnosed
+    assert {"residuals", "retrospective", "hindcast", "starts"} <= average.diagnosed
+    assert set(average.tables["profiles"]["model"]) == {"cohort", "catch-at-age"}
     assert AGREEMENT in [check["check"] for check in average.checks("pass")]
 
 
@@ -104,4 +104,4 @@ def test_the_average_is_refitted_by_an_update_and_opens_in_arviz(average):
     updated = average.update(next_survey(1.6))
     assert tac(updated) > tac(average)
     assert not [warning for warning in updated.warnings if "refit failed" in warning]
-    assert "ssb" in average.to_arviz()["posterior"]
+    assert {"q", "reported_fraction"} <= set(average.to_arviz()["posterior"])

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from aged_stock import DOUBTED, STOCK
 from toy_family import Pond
 
 import kafka_jax as kj
@@ -12,8 +13,6 @@ from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.evaluation import report_at_one
 from kafka_jax.problem import registry
 from kafka_jax.problem.dynamics import SamplingNoise
-from kafka_jax.storage.model_files import model_file
-from kafka_jax.studies.simulation import informed_keys
 
 FAMILIES = [*registry.families().values(), Pond.family]
 
@@ -35,12 +34,8 @@ def case(request):
         patch.setitem(registry.added_families, "pond", Pond.family)
         if simulator := family.simulator():
             stock, _, model = kj.simulate(simulator(), seed=7)
-        elif family.suits((simulation := kj.simulate(seed=7)).stock):
-            keys = informed_keys(simulation, {"model": family.all_names[0]}, "test")
-            stock, model = (
-                simulation.stock,
-                model_file(keys, "test").for_stock(simulation.stock).model,
-            )
+        elif family is DOUBTED.family:
+            stock, model = STOCK, DOUBTED
         else:
             kind, implied = family.models()[family.all_names[0]]
             stock, model = tables_of_numbers(), kind(**implied)

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from reference_points import EQSIM, beside_eqsim
 from scipy.optimize import brentq, least_squares, minimize_scalar
 from support import albacore
 from surveyed_stock import surveyed_stock
@@ -251,3 +252,12 @@ def test_a_production_model_that_is_sure_of_itself_has_its_own_msy_in_the_long_r
     np.testing.assert_allclose(found, [0.15, 130, 19.5, 0.3 * (1 - 0.15)], rtol=0.005)
     with pytest.raises(kj.InputError, match="no ages"):
         fit.advise(recruitment="ricker")
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("name", EQSIM)
+def test_the_points_are_near_eqsims_whatever_the_seed(shared_data, name):
+    table = beside_eqsim(shared_data, name)
+    gaps = (table[0] / table["eqsim"] - 1).abs()
+    assert gaps["fmsy"] < 0.15 and gaps[["fmsy_lower", "fp05"]].max() < 0.1
+    np.testing.assert_allclose(table[0], table[1], rtol=0.03)

@@ -1,13 +1,11 @@
-"""One procedure in one scenario of a closed loop, run year by year on a chunk of replicates."""
+"""One procedure in one scenario of a closed loop: built from its settings, and run on chunks."""
 
 import json
 from collections import OrderedDict
 from collections.abc import Callable
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -19,8 +17,9 @@ from kafka_jax.storage.netcdf import from_netcdf
 from kafka_jax.storage.review_settings import AdviceSettings
 from kafka_jax.studies.loop import procedures
 from kafka_jax.studies.loop.assessed import DRAWS, Assessed, Assessor
-from kafka_jax.studies.loop.data import Reports, as_known, stock_with, with_stand_ins
+from kafka_jax.studies.loop.data import Reports, stock_with, with_stand_ins
 from kafka_jax.studies.loop.design import LoopDesign
+from kafka_jax.studies.loop.fishery import Fishery
 from kafka_jax.studies.loop.noise import Noise, noise_for, stationary
 from kafka_jax.studies.loop.procedures import Decision, Desk, Procedure
 from kafka_jax.studies.loop.settings import KINDS, IndexTrend, OwnFunction, Perfect, ShortCut
@@ -220,70 +219,20 @@ class LoopRunner:
     def cycle_through(
         self, seeds: np.ndarray, noise: Noise, count: int
     ) -> tuple[dict[str, np.ndarray], Reports]:
-        """The loop itself. Each column is by replicate and year."""
-        loop, past, gap = self.design.loop, self.truth.past, self.cycle.gap
+        """The first `count` replicates are assessed. Each column is by replicate and year."""
+        loop = self.design.loop
         groups, reports = self.truth.draw(seeds, loop.years)
-        stocks, first = Stocks(groups), reports.row(past.last_year + 1)
-        decide, fraction = self._begin(stocks, noise), noise.fraction
+        stocks = Stocks(groups)
         if "reported_fraction" not in self.distortions.model_fields_set:
-            fraction = fraction * stocks.each(lambda group: group.outlook.reported)[:, None]
-        level = stocks.each(lambda group: self._scoring.levels(group.outlook.points)[0])
-        goes_on = np.isin(past.labels, list(past.leads))
-        # A survey that informs a limit cannot wait for the fishing under that limit.
-        is_early = np.array([past.leads.get(label, 0) > gap for label in past.labels])
-        is_real = np.isfinite(reports.indices)
-
-        def observe(year: int, indices: np.ndarray, sources: np.ndarray) -> np.ndarray:
-            seen = np.where(goes_on & (indices > 0), indices * noise.indices[:, year], np.nan)
-            np.copyto(
-                reports.indices[:, first + year], seen, where=sources & ~is_real[:, first + year]
-            )
-            return seen
-
-        limits, years = [reports.total[:, first - 1]], []
-        for year in range(loop.years):
-            of_year = jax.tree.map(itemgetter(np.s_[:, year]), noise.stock)
-            this_year = observe(year, stocks.preview(of_year), is_early)
-            limit, estimate = limits[-1].copy(), np.full(len(seeds), np.nan)
-            assessed, failed = (
-                year >= gap and (year - gap) % self.cycle.assess_every == 0,
-                np.zeros(len(seeds), dtype=bool),
-            )
-            if assessed:
-                interim = np.reshape(limits[len(limits) - gap :], (gap, len(seeds))).T
-                last = past.last_year + year - gap
-                desk = Desk(
-                    as_known(past, reports, last, count),
-                    last,
-                    interim[:count],
-                    limit[:count],
-                    this_year[:count],
-                )
-                found, estimate[:count] = decide(desk)
-                failed[:count] = ~np.isfinite(found)
-                limit[:count] = np.where(failed[:count], limit[:count], found)
-            true = stocks.fish(limit / fraction[:, year] * noise.implementation[:, year], of_year)
-            reported = true.observed.catch * (fraction * noise.catch_error)[:, year, None]
-            reports.catch[:, first + year], reports.total[:, first + year] = (
-                reported,
-                reported @ past.weights,
-            )
-            observe(year, true.observed.indices, ~is_early)
-            limits.append(limit)
-            years.append(
-                {
-                    "stock": true.stock,
-                    "limit_biomass": np.full(len(seeds), loop.limit_biomass or level),
-                    "catch": true.catch,
-                    "reported_catch": reported @ past.weights,
-                    "tac": limit,
-                    "fishing": true.fishing,
-                    "estimate": estimate,
-                    "assessed": np.full(len(seeds), assessed),
-                    "failed": failed,
-                }
-            )
-        return {name: np.column_stack([one[name] for one in years]) for name in years[0]}, reports
+            fitted = stocks.each(lambda group: group.outlook.reported)
+            noise = noise._replace(fraction=noise.fraction * fitted[:, None])
+        fishery = Fishery(self.truth.past, stocks, reports, noise, self.cycle)
+        columns = fishery.managed_by(self._begin(stocks, noise), count)
+        level = loop.limit_biomass or stocks.each(
+            lambda group: self._scoring.levels(group.outlook.points)[0]
+        )
+        limits = np.broadcast_to(np.reshape(level, (-1, 1)), columns["stock"].shape)
+        return {"stock": columns["stock"], "limit_biomass": limits} | columns, reports
 
 
 def _checked(advice: AdviceSettings) -> AdviceSettings:

@@ -187,8 +187,9 @@ class AgeDynamics(Dynamics):
         if (curve := world.curve) is None:
             drawn = jnp.exp(world.youngest[0] + world.youngest[1] * noise[0])
         else:
-            following = state._replace(numbers=older, parents=parents)
-            usual, memory = curve.median(self._spawners_of(world, following)), curve.autocorrelation
+            # Fish of age 0 are spawned in the coming year, taken to be fished like this one.
+            spawners = parents[0] if self.first_age else self._measure(world, older, fishing)
+            usual, memory = curve.median(spawners), curve.autocorrelation
             deviation = memory * deviation + curve.sd * jnp.sqrt(1 - memory**2) * noise[0]
             reach = _FURTHEST_RECRUITS * curve.sd
             drawn = usual * jnp.exp(deviation.clip(-reach, reach))
@@ -205,10 +206,6 @@ class AgeDynamics(Dynamics):
         ageing = np.eye(len(alive), k=-1)
         ageing[-1, -1] = self.plus_group
         return jnp.sum(_by_age(ageing, alive) * alive, axis=1)
-
-    def _spawners_of(self, world: World, state: State) -> Array:
-        """The stock that spawned the youngest fish. At age 0, that is this year's."""
-        return state.parents[0] if self.first_age else self.stock(world, state)
 
     def with_recruitment(self, outlook: Outlook, curves: Recruitment) -> Outlook:
         world, state = outlook.world, outlook.state
@@ -281,14 +278,17 @@ class AgeDynamics(Dynamics):
         )
 
     def variation(self, world: World, data: History) -> Variation:
-        """The last years one by one. A year with no fishing gets the usual pattern."""
-        rows, fishing = data.last + np.arange(1 - VARIED_YEARS, 1), data.fishing
-        young = (0, 0), (self.young_ages, 0)
-        mean = fishing[rows].mean(axis=1, where=data.reference_ages)[:, None]
+        """The last years one by one. A year with no fishing gets the usual pattern.
+
+        The very last year's selectivity is the least certain. As in eqsim, it is left out.
+        """
+        rows = (data.last + np.arange(1 - VARIED_YEARS, 1)).clip(0)
+        fishing, young = data.fishing[(rows - 1).clip(0)], ((0, 0), (self.young_ages, 0))
+        mean = fishing.mean(axis=1, where=data.reference_ages)[:, None]
         return Variation(
             Biology(*(jnp.asarray(table)[rows] for table in data.biology)),
             jnp.pad(jnp.asarray(data.catch_weight)[rows], young),
-            jnp.where(mean > 0, jnp.pad(fishing[rows] / mean, young), world.selectivity),
+            jnp.where(mean > 0, jnp.pad(fishing / mean, young), world.selectivity),
         )
 
     def parents(self, stock: Array, last: AnyArray) -> Array:

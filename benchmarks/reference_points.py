@@ -60,7 +60,9 @@ def main(folder: str, model: str = "cohort") -> None:
     for name in EQSIM:
         print(name, beside_eqsim(Path(folder), name).round(3).to_string(), sep="\n", flush=True)
     for name in ICES:
-        print(name, beside_ices(Path(folder), name, model).round(3).to_string(), sep="\n", flush=True)
+        print(
+            name, beside_ices(Path(folder), name, model).round(3).to_string(), sep="\n", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from jax.scipy.stats import multivariate_normal, norm
 
 import kafka_jax as kj
 from kafka_jax.errors import InputError
-from kafka_jax.inference.evaluation import around, gradients_at, report_at, slopes
+from kafka_jax.inference.descents import gradients_at
+from kafka_jax.inference.evaluation import around, report_at, slopes
 from kafka_jax.models.catch_at_age import system
 from kafka_jax.models.catch_at_age.expansion import expand
 from kafka_jax.models.catch_at_age.model import CatchAtAge

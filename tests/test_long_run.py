@@ -87,7 +87,9 @@ def test_recruits_come_from_the_stock_that_spawned_them(first_age, x64):
 def test_fishing_before_spawning_reaches_the_same_years_recruits(x64):
     dynamics, (world, state, *_) = start("beverton-holt", first_age=0)
     world = world._replace(biology=BIOLOGY._replace(fishing_before_spawning=0.67 + 0 * AGES))
-    record = jax.lax.scan(lambda now, _: dynamics.step(world, now, 0.9, np.zeros(2)), state, length=9)[1]
+    record = jax.lax.scan(
+        lambda now, _: dynamics.step(world, now, 0.9, np.zeros(2)), state, length=9
+    )[1]
     expected = RECRUITS["beverton-holt"](record.stock, 1000, 500)
     np.testing.assert_allclose(record.numbers[1:, 0], expected[1:])
 

@@ -103,7 +103,7 @@ def fitted(target: Target, search: Search, adviser: Adviser, later: Any = None) 
     If there are `later` data, with further index values, the filter takes those in at the
     parameters that were fitted without them."""
     space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
-    (point, value, _), target = search_from(target, search)
+    (point, value, *_), target = search_from(target, search)
     informed = target if later is None else replace(target, data=later)
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []

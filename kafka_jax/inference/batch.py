@@ -60,7 +60,7 @@ def search_from(target: Target, search: Search) -> tuple[Minimum, Target]:
     if target.searches:
         unit = jnp.eye(len(start))
         end = minimise_resuming(target, point_at, 0 * start, unit, search.max_steps, _TOLERANCE)
-        return Minimum(point_at(end.point), end.value, end.steps), end.target
+        return Minimum(point_at(end.point), end.value, end.gradient, end.steps), end.target
     found = minimise(
         lambda step: target.objective(point_at(step)), 0 * start, search.max_steps, _TOLERANCE
     )
@@ -70,7 +70,7 @@ def search_from(target: Target, search: Search) -> tuple[Minimum, Target]:
 def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Judged:
     """One whole fit, to be traced. `wanted` names estimates, or free parameters with no label."""
     space = target.space
-    (point, value, _), target = search_from(target, search)
+    (point, value, *_), target = search_from(target, search)
 
     def at(working: Array) -> tuple[Array, dict[str, Estimate]]:
         known = {name: Estimate(value) for name, value in space.unpack(working).items()}

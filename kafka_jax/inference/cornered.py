@@ -9,7 +9,7 @@ from kafka_jax._xla.runtime import in_threads
 from kafka_jax.basics.messages import said, say
 from kafka_jax.basics.progress import Progress
 from kafka_jax.basics.remarks import listing
-from kafka_jax.inference.evaluation import around, gradients_at
+from kafka_jax.inference.descents import gradients_at
 from kafka_jax.inference.genetic import GaSettings, evolve
 from kafka_jax.inference.mode import MapSettings, descend_compiled, start_offsets
 from kafka_jax.problem.target import Target
@@ -24,7 +24,7 @@ class Optimum(NamedTuple):
 
 
 def _value(target: Target, point: np.ndarray) -> float:
-    return float(gradients_at(target, around(point, target.space.spread))[0][0])
+    return float(gradients_at(target, point[None])[0][0])
 
 
 def _judged(target: Target, before: np.ndarray, point: np.ndarray, remedy: str) -> Optimum:

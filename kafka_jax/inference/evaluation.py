@@ -1,6 +1,6 @@
-"""A target at many points: its gradient, or everything that it reports.
+"""Everything that a target reports, at many points.
 
-Second derivatives and the estimates' slopes are central differences of these, good to about
+Second derivatives and the estimates' slopes are central differences, good to about
 eight digits. Differentiating again would triple the time to compile, for no gain in speed.
 """
 
@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from kafka_jax._xla.compiling import sequential
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.inference.resuming import evaluate_each
 from kafka_jax.problem.target import Report, Target
 
 STEP = 1e-4
@@ -36,16 +35,6 @@ def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
     up, down = values[1 : 1 + len(spread)], values[1 + len(spread) :]
     change = (up - down) / (2 * STEP) if len(down) else (up - values[0]) / _ONE_SIDED_STEP
     return change.transpose(*range(1, up.ndim), 0) / spread
-
-
-def gradients_at(target: Target, points: Points) -> tuple[AnyArray, AnyArray]:
-    """The objective and its gradient at each point."""
-    return evaluate_each(target, points)[:2] if target.searches else _gradients_at(target, points)
-
-
-@sequential
-def _gradients_at(target: Target, points: Points) -> tuple[Array, Array]:
-    return jax.lax.map(jax.value_and_grad(target.objective), points)
 
 
 @sequential

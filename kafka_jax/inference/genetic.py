@@ -27,10 +27,10 @@ from kafka_jax.basics.messages import say
 from kafka_jax.basics.progress import Progress
 from kafka_jax.basics.remarks import Remarks, listing
 from kafka_jax.basics.settings import Settings
+from kafka_jax.inference.descents import settled
 from kafka_jax.inference.laplace import curvature, describe, verdict
 from kafka_jax.inference.mode import MapSettings, plausible_optima, searches_from
 from kafka_jax.inference.optima import mixed_solution
-from kafka_jax.inference.resuming import settled
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.target import Target

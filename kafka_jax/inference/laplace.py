@@ -11,8 +11,8 @@ from kafka_jax._xla.control import inverse_root
 from kafka_jax.basics.arrays import AnyArray, namespace
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import listing
-from kafka_jax.inference.evaluation import around, first_of, gradients_at, report_at, slopes
-from kafka_jax.inference.resuming import settled
+from kafka_jax.inference.descents import gradients_at, settled
+from kafka_jax.inference.evaluation import around, first_of, report_at, slopes
 from kafka_jax.inference.solution import AtPoint, Interval
 from kafka_jax.problem.priors import Z95
 from kafka_jax.problem.space import Space

@@ -1,4 +1,8 @@
-"""optax's L-BFGS as one compiled loop."""
+"""optax's L-BFGS as one compiled loop, each turn of which evaluates the function once.
+
+optax's own line search holds several copies of the function, and so takes over twice as long to
+compile. This one brackets a step that meets Wolfe's two conditions.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,61 +14,76 @@ from jaxtyping import Array
 from kafka_jax.basics.arrays import AnyArray
 
 _MEMORY = 10
+_ENOUGH_FALL = 1e-4
+_FLATTER = 0.9
+_MOST_TRIALS = 25
+_LONGER = 3.0
 
 
 class Minimum(NamedTuple):
     point: AnyArray
     value: AnyArray
+    gradient: AnyArray
     steps: AnyArray
 
 
-class _Search(NamedTuple):
-    point: Array
-    value: Array
-    gradient: Array
-    memory: Any
-    steps: Array
-    finished: Array
+class _Line(NamedTuple):
+    """The next trial is `length` along `direction`, between a step that proved too `short` and one
+    that proved too `long`."""
+
+    direction: Array
+    length: Array
+    short: Array
+    long: Array
+    trials: Array
+
+    @classmethod
+    def along(cls, direction: Array) -> "_Line":
+        return cls(direction, jnp.ones(()), jnp.zeros(()), jnp.full((), jnp.inf), jnp.array(1))
+
+    def narrowed(self, has_fallen: Array, rise: Array, slope: Array) -> "_Line":
+        """After a trial that was not taken. `slope` is that at the line's start."""
+        short = jnp.where(has_fallen, self.length, self.short)
+        long = jnp.where(has_fallen, self.long, self.length)
+        # To the bottom of a parabola through what is known along this line.
+        share = jnp.nan_to_num(-slope * self.length / (2 * (rise - slope * self.length)))
+        share = jnp.where(short > 0, 0.5, share.clip(0.1, 0.5))
+        length = jnp.where(long < jnp.inf, short + share * (long - short), _LONGER * short)
+        return _Line(self.direction, length, short, long, self.trials + 1)
 
 
 def minimise(
     function: Callable[[Array], Array], start: Array, max_steps: Array | int, tolerance: float
 ) -> Minimum:
-    """Stops at a small gradient, or when a step gains nothing.
-
-    optax reports no failure: a failed line search stalls or goes uphill. So only steps that
-    go down are kept, and the caller judges the result.
-    """
+    """Stops at a small gradient, or when no step gains. The caller judges the result."""
     import optax  # Slow to import, and not needed when the program is in the cache.
 
     curvature = optax.scale_by_lbfgs(_MEMORY)
-    line = optax.scale_by_zoom_linesearch(max_linesearch_steps=25, initial_guess_strategy="one")
 
-    def step(now: _Search) -> _Search:
-        uphill, memory = curvature.update(now.gradient, now.memory, now.point)
-        update, found = line.update(
-            -uphill,
-            line.init(start),
-            now.point,
-            value=now.value,
-            grad=now.gradient,
-            value_fn=function,
-        )
-        better = found.value < now.value
-        return _Search(
-            jnp.where(better, now.point + update, now.point),
-            jnp.where(better, found.value, now.value),
-            found.grad,
-            memory._replace(count=memory.count * (now.steps >= 0)),
-            now.steps + 1,
-            ~(better & (jnp.abs(found.grad).max() > tolerance)),
-        )
+    def turn(search: tuple[Minimum, _Line, Any, Array]) -> tuple[Minimum, _Line, Any, Array]:
+        best, line, memory, _ = search
+        point = best.point + line.length * line.direction
+        value, gradient = jax.value_and_grad(function)(point)
+        slope, rise = jnp.sum(best.gradient * line.direction), value - best.value
+        has_fallen = (rise < _ENOUGH_FALL * line.length * slope) & jnp.isfinite(gradient).all()
+        is_flatter = jnp.sum(gradient * line.direction) >= _FLATTER * slope
+        is_first, is_last = best.steps < 0, line.trials >= _MOST_TRIALS
 
-    # Step −1 has a zero gradient, so its line search only evaluates the start, and is forgotten.
-    # That spares compiling the function a second time outside the loop.
-    unknown = jnp.array(1e300)
-    first = _Search(
-        start, unknown, 0 * start, curvature.init(start), jnp.array(-1), jnp.array(False)
-    )
-    last = jax.lax.while_loop(lambda now: ~now.finished & (now.steps < max_steps), step, first)
-    return Minimum(last.point, jnp.where(last.value < unknown, last.value, jnp.inf), last.steps)
+        def take() -> tuple[Minimum, _Line, Any, Array]:
+            # A step along which the function did not curve upward would spoil the memory.
+            kept = jax.tree.map(lambda part: part * is_flatter, memory)
+            uphill, learnt = curvature.update(gradient, kept, point)
+            is_steep = (jnp.abs(gradient).max() > tolerance) & has_fallen
+            found = Minimum(point, value, gradient, best.steps + 1)
+            return found, _Line.along(-uphill), learnt, is_steep & (found.steps < max_steps)
+
+        def try_again() -> tuple[Minimum, _Line, Any, Array]:
+            return best, line.narrowed(has_fallen, rise, slope), memory, ~is_last
+
+        return jax.lax.cond(is_first | (has_fallen & (is_flatter | is_last)), take, try_again)
+
+    # Step −1 goes nowhere, and so evaluates the start without a second copy of the function.
+    none = jnp.zeros_like(start)
+    unknown = Minimum(start, jnp.full((), jnp.inf), none, jnp.array(-1))
+    first = unknown, _Line.along(none), curvature.init(none), jnp.array(True)
+    return jax.lax.while_loop(lambda search: search[-1], turn, first)[0]

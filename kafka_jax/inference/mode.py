@@ -4,15 +4,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array
 from pydantic import Field
 
-from kafka_jax._xla.compiling import sequential
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.basics.settings import Settings
+from kafka_jax.inference.descents import descend_each
 from kafka_jax.inference.laplace import ALLOWED_GAIN, Curvature, curvature, describe, verdict
-from kafka_jax.inference.lbfgs import Minimum, minimise
+from kafka_jax.inference.lbfgs import Minimum
 from kafka_jax.inference.optima import (
     LEAST_WEIGHT,
     Optima,
@@ -20,7 +19,6 @@ from kafka_jax.inference.optima import (
     evidence_weights,
     mixed_solution,
 )
-from kafka_jax.inference.resuming import descend_each
 from kafka_jax.inference.solution import Solution
 from kafka_jax.problem.rescaling import regime_starts
 from kafka_jax.problem.space import Space
@@ -47,24 +45,8 @@ class Mode(NamedTuple):
     optima: Optima | None
 
 
-def descend(target: Target, offset: Array, max_steps: Array | int) -> Minimum:
-    """L-BFGS from an offset, in plausible steps, from the model's own guess."""
-    start, spread = target.space.start, target.space.spread
-    found = minimise(lambda at: target.objective(start + spread * at), offset, max_steps, 1e-3)
-    return found._replace(point=start + spread * found.point)
-
-
-_descend = sequential(descend)
-
-
-def _descents(target: Target, offsets: Sequence[np.ndarray], max_steps: int) -> list[Minimum]:
-    if target.searches and len(offsets):
-        return descend_each(target, np.array(offsets), max_steps)[0]
-    return [_descend(target, row, max_steps) for row in offsets]
-
-
 def descend_compiled(target: Target, offset: np.ndarray, max_steps: int) -> Minimum:
-    return _descents(target, [offset], max_steps)[0]
+    return descend_each(target, [offset], max_steps)[0]
 
 
 def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
@@ -88,7 +70,7 @@ def find_mode(
     regimes = regime_starts(target)
     # Each regime takes the place of a scattered start, since it is the better guess.
     offsets = start_offsets(target.space, settings, seed)[: max(settings.starts - len(regimes), 1)]
-    found = _descents(target, list(offsets), settings.max_steps)
+    found = descend_each(target, offsets, settings.max_steps)
     found += searches_from(target, [*regimes, *known], settings.max_steps)
     values = np.array([one.value for one in found])
     winner = found[int(values.argmin())]

@@ -23,12 +23,12 @@ from kafka_jax.basics.progress import Progress
 from kafka_jax.basics.remarks import Remarks, listing
 from kafka_jax.basics.settings import Settings
 from kafka_jax.inference import bayes
+from kafka_jax.inference.descents import settled
 from kafka_jax.inference.evaluation import first_of, report_at
 from kafka_jax.inference.jumping import Jumps, jump, jumps_between
 from kafka_jax.inference.laplace import shifted
 from kafka_jax.inference.mode import MapSettings, Mode, find_mode
 from kafka_jax.inference.optima import Optima
-from kafka_jax.inference.resuming import settled
 from kafka_jax.inference.solution import MOST_BROKEN_DRAWS, AtPoint, Interval, Optimum, Solution
 from kafka_jax.problem.target import Estimate, Report, Target
 

@@ -1,7 +1,8 @@
 """fit.nc: the main run as ArviZ lays it out, and the whole assessment in one group beside it.
 
 That group holds numbered arrays and a JSON description of them, so any name or label can be
-stored, and reading it runs no code.
+stored, and reading it runs no code. It is written without xarray, which takes over a second to
+import where Dask is installed.
 """
 
 import io
@@ -10,9 +11,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from kafka_jax.basics.messages import from_json, text_column, to_json
 from kafka_jax.basics.remarks import Remarks
@@ -21,7 +23,7 @@ from kafka_jax.errors import InputError
 from kafka_jax.problem.registry import families
 from kafka_jax.storage.assessment import Assessment, Run
 from kafka_jax.storage.first_format import upgraded
-from kafka_jax.storage.posterior import posterior_tree
+from kafka_jax.storage.posterior import Draws, laid_out
 
 FORMAT_VERSION = 2
 
@@ -78,25 +80,49 @@ def to_netcdf(assessment: Assessment) -> bytes:
     }
     stored = {name: np.concatenate(parts) for name, parts in packer.parts.items()}
     stored["description"] = np.frombuffer(json.dumps(to_json(description)).encode(), dtype=np.uint8)
-    tree = posterior_tree(assessment, assessment.runs[0])
-    tree[_GROUP] = xr.Dataset(
-        {name: (f"{name}_position", values) for name, values in stored.items()},
-        attrs={"format_version": FORMAT_VERSION},
-    )
     buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
+    with h5netcdf.File(buffer, "w") as file:
+        _write_draws(file, laid_out(assessment, assessment.runs[0]))
+        own = file.create_group(_GROUP)
+        own.attrs["format_version"] = FORMAT_VERSION
+        for name, values in stored.items():
+            _write(own, name, [f"{name}_position"], values)
     return buffer.getvalue()
+
+
+def _write_draws(file: h5netcdf.File, draws: Draws) -> None:
+    for title, arrays in draws.groups.items():
+        group = file.create_group(title)
+        for name, values in arrays.items():
+            unnamed = [f"{name}_dim_{axis}" for axis in range(values.ndim - 2)]
+            axes = ["chain", "draw", *draws.dims.get(name, unnamed)]
+            for axis, size in zip(axes, values.shape, strict=True):
+                if axis not in group.dimensions:
+                    _write(group, axis, [axis], np.asarray(draws.coords.get(axis, range(size))))
+            _write(group, name, axes, values)
+    file["posterior"].attrs.update(draws.attributes)
+
+
+def _write(group: h5netcdf.Group, name: str, axes: list[str], values: np.ndarray) -> None:
+    """Text and truth values are stored as xarray expects them."""
+    for axis, size in zip(axes, values.shape, strict=True):
+        if axis not in group.dimensions:
+            group.dimensions[axis] = size
+    if values.dtype.kind == "U":
+        group.create_variable(name, axes, h5py.string_dtype(), values.astype(object))
+    elif values.dtype.kind == "b":
+        group.create_variable(name, axes, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+    else:
+        group.create_variable(name, axes, data=values)
 
 
 def from_netcdf(path: Path, content: bytes | None = None) -> Assessment:
     """The fit in a file, whose `content` may have been read already."""
     try:
         # From memory, since HDF5 mishandles some non-ASCII paths on Windows.
-        with xr.open_dataset(
-            io.BytesIO(content or path.read_bytes()), engine="h5netcdf", group=_GROUP
-        ) as file:
-            version = int(file.attrs["format_version"])
-            stored = {str(name): values.to_numpy() for name, values in file.items()}
+        with h5netcdf.File(io.BytesIO(content or path.read_bytes()), "r") as file:
+            version = int(file[_GROUP].attrs["format_version"])
+            stored = {name: values[...] for name, values in file[_GROUP].variables.items()}
         if version <= FORMAT_VERSION:
             description = json.loads(stored["description"].tobytes(), object_hook=from_json)
             return _unpack(upgraded(description) if version == 1 else description, stored, path)

@@ -1,16 +1,35 @@
 """One run's draws in ArviZ's layout."""
 
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from kafka_jax.inference.bayes import as_tree
 from kafka_jax.storage.assessment import Assessment, Run, rows_of
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def posterior_tree(assessment: Assessment, run: Run) -> xr.DataTree:
+
+class Draws(NamedTuple):
+    """Arrays by group and name. `dims` names their axes after chain and draw, and `coords` labels
+    those. `attributes` are the posterior group's."""
+
+    groups: dict[str, dict[str, np.ndarray]]
+    dims: dict[str, list[str]]
+    coords: dict[str, Any]
+    attributes: dict[str, Any]
+
+
+def posterior_tree(assessment: Assessment, run: Run) -> "xr.DataTree":
+    draws = laid_out(assessment, run)
+    tree = as_tree(draws.groups, draws.dims, draws.coords)
+    tree["posterior"].attrs |= draws.attributes
+    return tree
+
+
+def laid_out(assessment: Assessment, run: Run) -> Draws:
     """Entries such as q[eggs] and q[survey] become one variable with a labelled dimension."""
     posterior: dict[str, np.ndarray] = {}
     dims: dict[str, list[str]] = {}
@@ -34,12 +53,12 @@ def posterior_tree(assessment: Assessment, run: Run) -> xr.DataTree:
     if "log_likelihood" in run.arrays:
         groups["log_likelihood"] = run.arrays["log_likelihood"]
         dims["indices"], coords["year"] = ["year"], run.arrays["working"]["likelihood_years"]
-    tree = as_tree(groups, dims, coords)
-    origin = "Laplace approximation" if tree["posterior"].sizes["draw"] > 1 else "point estimate"
-    tree["posterior"].attrs |= {
+    has_spread = next(iter(posterior.values())).shape[1] > 1
+    origin = "Laplace approximation" if has_spread else "point estimate"
+    attributes = {
         "model": run.model,
         "method": run.method,
         "draws_from": "posterior" if run.method == "nuts" else origin,
         "converged": int(not run.failures),
     }
-    return tree
+    return Draws({name: dict(own) for name, own in groups.items() if own}, dims, coords, attributes)

@@ -29,9 +29,9 @@ class Fishery:
         self._is_early = np.array([past.leads.get(one, 0) > cycle.gap for one in past.labels])
         self._is_real = np.isfinite(reports.indices)
 
-    def managed_by(self, decide: Procedure, count: int) -> dict[str, np.ndarray]:
+    def managed_by(self, decide: Procedure, years: int, count: int) -> dict[str, np.ndarray]:
         """Columns by replicate and year. Replicates after the first `count` are only filling."""
-        gap, (size, years) = self._cycle.gap, self._noise.fraction.shape
+        gap, size = self._cycle.gap, len(self._noise.fraction)
         limits, rows = [self._reports.total[:, self._first - 1]], []
         for year in range(years):
             chance = jax.tree.map(itemgetter(np.s_[:, year]), self._noise.stock)

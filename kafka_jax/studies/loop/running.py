@@ -227,7 +227,7 @@ class LoopRunner:
             fitted = stocks.each(lambda group: group.outlook.reported)
             noise = noise._replace(fraction=noise.fraction * fitted[:, None])
         fishery = Fishery(self.truth.past, stocks, reports, noise, self.cycle)
-        columns = fishery.managed_by(self._begin(stocks, noise), count)
+        columns = fishery.managed_by(self._begin(stocks, noise), loop.years, count)
         level = loop.limit_biomass or stocks.each(
             lambda group: self._scoring.levels(group.outlook.points)[0]
         )

@@ -31,7 +31,7 @@ def source_fits(table: pd.DataFrame) -> Figure:
     for one, (name, rows) in zip(axes, sources, strict=True):
         one.plot(rows["year"], rows["fitted"], color=BLUE, label="Fitted")
         one.plot(rows["year"], rows["observed"], "o", color="black", ms=2.5, label="Observed")
-        by_year(one, Verbatim(name), ticks=3 if many else 4)
+        by_year(one, Verbatim(name), ticks=4)
     legend_below(figure, axes[0])
     return figure
 

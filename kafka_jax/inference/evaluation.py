@@ -1,6 +1,6 @@
 """A target at many points: its gradient, or everything that it reports.
 
-Second derivatives and the estimates' slopes are central differences of these, good to about
+Second derivatives and the estimates' slopes are differences of these, good to about
 eight digits. Differentiating again would triple the time to compile, for no gain in speed.
 """
 

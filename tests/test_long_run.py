@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from reference_points import EQSIM, beside_eqsim
 from scipy.optimize import brentq, least_squares, minimize_scalar
 from support import albacore
 from surveyed_stock import surveyed_stock
@@ -81,6 +82,16 @@ def test_recruits_come_from_the_stock_that_spawned_them(first_age, x64):
     record = jax.lax.scan(year, state, np.tile([0.1, 1.0, 0.4], 4))[1]
     expected = RECRUITS["beverton-holt"](record.stock, 1000, 500)
     np.testing.assert_allclose(record.numbers[first_age + 1 :, 0], expected[1 : 12 - first_age])
+
+
+def test_fishing_before_spawning_reaches_the_same_years_recruits(x64):
+    dynamics, (world, state, *_) = start("beverton-holt", first_age=0)
+    world = world._replace(biology=BIOLOGY._replace(fishing_before_spawning=0.67 + 0 * AGES))
+    record = jax.lax.scan(
+        lambda now, _: dynamics.step(world, now, 0.9, np.zeros(2)), state, length=9
+    )[1]
+    expected = RECRUITS["beverton-holt"](record.stock, 1000, 500)
+    np.testing.assert_allclose(record.numbers[1:, 0], expected[1:])
 
 
 def test_the_noise_has_its_sd_its_memory_and_its_cut(x64):
@@ -251,3 +262,12 @@ def test_a_production_model_that_is_sure_of_itself_has_its_own_msy_in_the_long_r
     np.testing.assert_allclose(found, [0.15, 130, 19.5, 0.3 * (1 - 0.15)], rtol=0.005)
     with pytest.raises(kj.InputError, match="no ages"):
         fit.advise(recruitment="ricker")
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("name", EQSIM)
+def test_the_points_are_near_eqsims_whatever_the_seed(shared_data, name):
+    table = beside_eqsim(shared_data, name)
+    gaps = (table[0] / table["eqsim"] - 1).abs()
+    assert gaps["fmsy"] < 0.15 and gaps[["fmsy_lower", "fp05"]].max() < 0.1
+    np.testing.assert_allclose(table[0], table[1], rtol=0.03)

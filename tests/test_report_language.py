@@ -30,9 +30,10 @@ ENGLISH_FUNCTIONS = {"_checked_values"}
 NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
-    """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp R-hat Lowestoft csv cohort cohort-paper
-    catch-at-age particle deriso-schnute rate peels starts reach draws method ga nuts fbar biomass
-    ssb eggs kind bandwidth particles proposal guided filter grid true maturity rule""".split()  # noqa: SIM905
+    """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob R-hat Lowestoft csv cohort
+    cohort-paper catch-at-age particle deriso-schnute rate peels starts reach draws method ga nuts
+    fbar biomass ssb eggs kind bandwidth particles proposal guided filter grid true maturity
+    rule""".split()  # noqa: SIM905
 )
 # A reader's verdict on a column ends a sentence that begins with the file and the column.
 VERDICT = re.compile(r"(is|holds|has|says|numbers|gives) ")

@@ -14,7 +14,9 @@ from memory import peak_gigabytes
 import kafka_jax as kj
 
 
-def replayed(out: Path, procedure: str, replicate: int, gap: int = 0) -> pd.DataFrame:
+def replayed(
+    out: Path, procedure: str, replicate: int, gap: int = 0, draws: int = 2000
+) -> pd.DataFrame:
     """By year, the loop's limit beside that of a single fit to the same simulated data."""
     rows = pd.read_parquet(out / "chunks").query("procedure == @procedure and scenario == 0")
     limits = rows[rows["replicate"] == replicate].set_index("year")["tac"]
@@ -23,7 +25,9 @@ def replayed(out: Path, procedure: str, replicate: int, gap: int = 0) -> pd.Data
     for year in limits.index[gap:]:
         fit = kj.fit(stock.until(year - 1 - gap), folder / "model.toml")
         interim = {"interim_catch": limits.loc[year - gap : year - 1].tolist()} if gap else {}
-        single[year] = fit.advise(**interim).tables["advice"][["tac_reported", "set_by"]].iloc[0]
+        # With the default draws, a limit that the risk sets moves by some percent with the seed.
+        advice = fit.advise(draws=draws, **interim).tables["advice"]
+        single[year] = advice[["tac_reported", "set_by"]].iloc[0]
     return pd.DataFrame(single).T.assign(loop=limits).astype({"tac_reported": float})
 
 

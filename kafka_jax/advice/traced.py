@@ -17,7 +17,7 @@ from jaxtyping import Array
 from scipy.special import ndtri
 
 from kafka_jax._xla.control import median
-from kafka_jax.advice.catch_limit import catch_limit
+from kafka_jax.advice.catch_limit import STEPS, catch_limit
 from kafka_jax.advice.limit import points_from_history
 from kafka_jax.advice.policy import Policy
 from kafka_jax.advice.projection import project
@@ -76,13 +76,14 @@ def adviser_for(problem: Problem, policy: Policy, draws: int, interim_years: int
 
 class Advised(NamedTuple):
     """A fit's verdict, its optimum with the root of its covariance, and what it makes of the stock:
-    its median in the limit's year, and the catch limit."""
+    its median in the limit's year, the catch limit, and whether `max_added_risk` set that."""
 
     converged: AnyArray
     point: AnyArray
     root: AnyArray
     stock: AnyArray
     limit: AnyArray
+    is_set_by_risk: AnyArray
 
 
 class Near(NamedTuple):
@@ -148,9 +149,12 @@ def advised(
     run = partial(project, adviser.dynamics, outlook.world, outlook.state, noise=steps)
     amounts = list(interim / reported), previous_limit / reported
     prospects = Prospects(run, steps.shape[1], adviser.policy, outlook.points, *amounts)
-    stock, limit = prospects.status(jnp.ones(1)), reported * catch_limit(prospects).amount
+    found = catch_limit(prospects)
+    stock, limit = prospects.status(jnp.ones(1)), reported * found.amount
     converged = faults(replace(space, spread=near.spread), optimum, ALLOWED_GAIN).none
-    return Advised(converged & jnp.isfinite(limit), near.point, optimum.root, stock, limit)
+    converged &= jnp.isfinite(limit)
+    is_set_by_risk = jnp.asarray(found.set_by == STEPS.index("max_added_risk"))
+    return Advised(converged, near.point, optimum.root, stock, limit, is_set_by_risk)
 
 
 def _drawn(near: Any, spread: Array, root: Array, adviser: Adviser) -> Any:

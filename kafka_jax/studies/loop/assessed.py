@@ -3,112 +3,27 @@
 Every year's problem is the longest one with its later years masked, so all share one program.
 """
 
-from collections.abc import Callable
 from functools import partial
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from kafka_jax._xla.compiling import compiled
-from kafka_jax.advice.futures import Basis, Futures, joined
+from kafka_jax.advice.futures import Basis, Futures
 from kafka_jax.advice.policy import Policy
-from kafka_jax.advice.traced import Advised, Adviser, Near, advised, adviser_for, fitted
-from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.basics.remarks import Remarks, spans
 from kafka_jax.errors import InputError
 from kafka_jax.fitting.restoring import members
 from kafka_jax.fitting.running import assess
-from kafka_jax.inference.batch import Search
 from kafka_jax.inference.engines import check_method
 from kafka_jax.problem.model import Mask, Problem, SingleModel
-from kafka_jax.problem.rescaling import Template, for_data, template_of
-from kafka_jax.problem.space import Space
+from kafka_jax.problem.rescaling import Template, template_of
 from kafka_jax.storage.model_files import Setup
 from kafka_jax.storage.review_settings import AdviceSettings
-from kafka_jax.studies.estimator import in_turn
+from kafka_jax.studies.loop.batches import Rows, advisers_for, assess_rows
 from kafka_jax.studies.loop.data import Past, Reports, stock_with
 from kafka_jax.studies.loop.procedures import Decision, Desk
 from kafka_jax.studies.loop.truth import frozen_policy, simulated_names
-
-DRAWS = 256
-
-_BLOCK = 25
-_MOST_STEPS = 300
-
-
-class Rows(NamedTuple):
-    """What differs among replicates. A search starts at `point`, or where that is NaN, at the guess
-    from the data plus `offset`. It moves in steps that `root` scales."""
-
-    catch: AnyArray
-    indices: AnyArray
-    later_indices: AnyArray
-    point: AnyArray
-    offset: AnyArray
-    root: AnyArray
-    interim: AnyArray
-    last_limit: AnyArray
-
-
-def _for_each(work: Callable[[Any], Any], rows: Any, count: Array, together: bool) -> Any:
-    """`work` on the first `count` rows. Done `together`, all wait for the slowest."""
-    if together:
-        return jax.vmap(work)(rows)
-    once = jax.jit(work)
-    shapes = once.eval_shape(jax.tree.map(itemgetter(0), rows))
-
-    def fill(at: Array, tables: Any) -> Any:
-        found = once(jax.tree.map(lambda table: table[at], rows))
-        return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
-
-    blank = jax.tree.map(lambda one: jnp.zeros((_BLOCK, *one.shape), one.dtype), shapes)
-    return jax.lax.fori_loop(0, count, fill, blank)
-
-
-def _fit_block(
-    template: Template, adviser: Adviser, rows: Rows, count: Array, together: bool
-) -> Any:
-    """Each row's fit, and how far its optimum lies from the guess."""
-
-    def one(row: Rows) -> tuple[Near, Array]:
-        target, later = for_data(template, row.catch, row.indices), None
-        if row.later_indices is not None:
-            later = target.equations.with_data(target.data, row.catch, row.later_indices)
-        start = target.space.start
-        offset = jnp.where(jnp.isnan(row.point), row.offset, row.point - start)
-        near = fitted(target, Search(row.root, offset, _MOST_STEPS), adviser, later)
-        return near, near.point - start
-
-    return _for_each(one, rows, count, together)
-
-
-_fit_as_one = compiled(_fit_block, ["together"], "whole")
-_fit_in_parts = compiled(_fit_block, ["together"], "sequential")
-
-
-# Apart from the fit, because as one native function the two take ten times as long to compile.
-@partial(compiled, static=["together"])
-def _advise_block(space: Space, adviser: Adviser, rows: Any, count: Array, together: bool) -> Any:
-    return _for_each(lambda row: advised(row[0], space, adviser, *row[1:]), rows, count, together)
-
-
-def _assess(template: Template, adviser: Adviser, rows: Rows) -> tuple[Advised, np.ndarray]:
-    target, together, parts = template.target, not in_turn(), []
-    is_large = target.searches and not target.equations.has_tiny_steps
-    fit = _fit_in_parts if is_large else _fit_as_one
-    for own in np.split(np.arange(len(rows.point)), range(_BLOCK, len(rows.point), _BLOCK)):
-        block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
-        near, offset = fit(template, adviser, block, len(own), together)
-        found = _advise_block(
-            target.space, adviser, (near, block.interim, block.last_limit), len(own), together
-        )
-        parts.append(jax.tree.map(itemgetter(slice(len(own))), (found, offset)))
-    found, offset = joined(parts)
-    return found, offset
 
 
 class Assessor:
@@ -187,7 +102,12 @@ class Assessed:
     held."""
 
     def __init__(
-        self, assessor: Assessor, policy: Policy, draws: int, in_season: list[str], refits: bool
+        self,
+        assessor: Assessor,
+        policy: Policy,
+        draws: int | None,
+        in_season: list[str],
+        refits: bool,
     ) -> None:
         self._assessor, self._policy, self._draws = assessor, policy, draws
         self._in_season, self._refits = in_season, refits
@@ -196,10 +116,10 @@ class Assessed:
     def __call__(self, desk: Desk) -> Decision:
         problem, template = self._assessor.year(desk.last_catch_year)
         count, space = len(desk.last_limit), problem.target.space
-        adviser = adviser_for(problem, self._policy, self._draws, desk.interim.shape[1])
+        advisers = advisers_for(problem, self._policy, self._draws, desk.interim.shape[1])
         starts = self._optima.starts(problem, count)
         rows = Rows(*self._data(desk, problem), *starts[1:], desk.interim, desk.last_limit)
-        run = partial(_assess, template, adviser)
+        run = partial(assess_rows, template, advisers)
         found, offset = run(rows)
         if len(failed := np.flatnonzero(~found.converged)):
             # A second search starts from the data's own guess, as a single fit does.

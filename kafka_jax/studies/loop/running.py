@@ -16,7 +16,7 @@ from kafka_jax.storage.model_files import Setup, model_file, model_toml
 from kafka_jax.storage.netcdf import from_netcdf
 from kafka_jax.storage.review_settings import AdviceSettings
 from kafka_jax.studies.loop import procedures
-from kafka_jax.studies.loop.assessed import DRAWS, Assessed, Assessor
+from kafka_jax.studies.loop.assessed import Assessed, Assessor
 from kafka_jax.studies.loop.data import Reports, stock_with, with_stand_ins
 from kafka_jax.studies.loop.design import LoopDesign
 from kafka_jax.studies.loop.fishery import Fishery
@@ -158,7 +158,7 @@ class LoopRunner:
             Setup(assessor.model, setup.run.model_copy(update={"advice": same})),
             by_age,
         )
-        draws = advice.draws if "draws" in advice.model_fields_set else DRAWS
+        draws = advice.draws if "draws" in advice.model_fields_set else None
         refits = setup.model.updates_by_refit if advice.refit is None else advice.refit
         return lambda stocks, noise: Assessed(assessor, policy, draws, in_season, refits)
 

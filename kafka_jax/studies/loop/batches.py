@@ -1,0 +1,125 @@
+"""Many replicates' data fitted and advised on, a block at a time, by compiled programs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax._xla.compiling import compiled
+from kafka_jax.advice.futures import joined
+from kafka_jax.advice.policy import Policy
+from kafka_jax.advice.traced import Advised, Adviser, Near, advised, adviser_for, fitted
+from kafka_jax.basics.arrays import AnyArray
+from kafka_jax.inference.batch import Search
+from kafka_jax.problem.model import Problem
+from kafka_jax.problem.rescaling import Template, for_data
+from kafka_jax.problem.space import Space
+from kafka_jax.studies.estimator import in_turn
+
+_FEW_DRAWS, _MANY_DRAWS = 256, 2048
+_BLOCK = 25
+_MOST_STEPS = 300
+
+
+class Rows(NamedTuple):
+    """What differs among replicates. A search starts at `point`, or where that is NaN, at the guess
+    from the data plus `offset`. It moves in steps that `root` scales."""
+
+    catch: AnyArray
+    indices: AnyArray
+    later_indices: AnyArray
+    point: AnyArray
+    offset: AnyArray
+    root: AnyArray
+    interim: AnyArray
+    last_limit: AnyArray
+
+
+def _for_each(work: Callable[[Any], Any], rows: Any, count: Array, together: bool) -> Any:
+    """`work` on the first `count` rows. Done `together`, all wait for the slowest."""
+    if together:
+        return jax.vmap(work)(rows)
+    once = jax.jit(work)
+    shapes = once.eval_shape(jax.tree.map(itemgetter(0), rows))
+
+    def fill(at: Array, tables: Any) -> Any:
+        found = once(jax.tree.map(lambda table: table[at], rows))
+        return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
+
+    blank = jax.tree.map(lambda one: jnp.zeros((_BLOCK, *one.shape), one.dtype), shapes)
+    return jax.lax.fori_loop(0, count, fill, blank)
+
+
+def _fit_block(
+    template: Template, adviser: Adviser, rows: Rows, count: Array, together: bool
+) -> Any:
+    """Each row's fit, and how far its optimum lies from the guess."""
+
+    def one(row: Rows) -> tuple[Near, Array]:
+        target, later = for_data(template, row.catch, row.indices), None
+        if row.later_indices is not None:
+            later = target.equations.with_data(target.data, row.catch, row.later_indices)
+        start = target.space.start
+        offset = jnp.where(jnp.isnan(row.point), row.offset, row.point - start)
+        near = fitted(target, Search(row.root, offset, _MOST_STEPS), adviser, later)
+        return near, near.point - start
+
+    return _for_each(one, rows, count, together)
+
+
+_fit_as_one = compiled(_fit_block, ["together"], "whole")
+_fit_in_parts = compiled(_fit_block, ["together"], "sequential")
+
+
+# Apart from the fit, because as one native function the two take ten times as long to compile.
+@partial(compiled, static=["together"])
+def _advise_block(space: Space, adviser: Adviser, rows: Any, count: Array, together: bool) -> Any:
+    return _for_each(lambda row: advised(row[0], space, adviser, *row[1:]), rows, count, together)
+
+
+def advisers_for(
+    problem: Problem, policy: Policy, draws: int | None, interim: int
+) -> list[Adviser]:
+    """Each later one takes over where the last one's limit is set by the risk.
+
+    Such a limit hangs on the tail of the draws. So a few draws only look for where the risk nears
+    its cap, and many decide there.
+    """
+    if draws or policy.max_added_risk is None:
+        return [adviser_for(problem, policy, draws or _FEW_DRAWS, interim)]
+    wary = replace(policy, max_added_risk=policy.max_added_risk / 2)
+    return [
+        adviser_for(problem, wary, _FEW_DRAWS, interim),
+        adviser_for(problem, policy, _MANY_DRAWS, interim),
+    ]
+
+
+def _advise(space: Space, advisers: Sequence[Adviser], rows: Any, count: int) -> Advised:
+    found: Advised = _advise_block(space, advisers[0], rows, count, not in_turn())
+    again = np.flatnonzero(found.is_set_by_risk[:count])
+    if len(advisers) > 1 and len(again):
+        own = jax.tree.map(itemgetter(np.resize(again, _BLOCK)), rows)
+        for whole, part in zip(found, _advise(space, advisers[1:], own, len(again)), strict=True):
+            whole[again] = part[: len(again)]
+    return found
+
+
+def assess_rows(
+    template: Template, advisers: Sequence[Adviser], rows: Rows
+) -> tuple[Advised, np.ndarray]:
+    target, parts = template.target, []
+    is_large = target.searches and not target.equations.has_tiny_steps
+    fit = _fit_in_parts if is_large else _fit_as_one
+    for own in np.split(np.arange(len(rows.point)), range(_BLOCK, len(rows.point), _BLOCK)):
+        block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
+        near, offset = fit(template, advisers[0], block, len(own), not in_turn())
+        found = _advise(target.space, advisers, (near, block.interim, block.last_limit), len(own))
+        parts.append(jax.tree.map(itemgetter(slice(len(own))), (found, offset)))
+    found, offset = joined(parts)
+    return found, offset

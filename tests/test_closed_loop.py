@@ -44,8 +44,10 @@ def test_single_fits_replay_a_production_models_limits(saved, tmp_path, cycle, g
     rows = run(saved, tmp_path, {"own": {"model": "schaefer"}}, **cycle)
     assert not rows["failed"].any() and rows["tac"].nunique() > 20
     for replicate in range(3):
-        both = replayed(tmp_path, "own", replicate, gap)
-        np.testing.assert_allclose(both["loop"], both["tac_reported"], rtol=0.03)
+        both = replayed(tmp_path, "own", replicate, gap, draws=20_000)
+        gaps = (both["loop"] / both["tac_reported"] - 1).abs()
+        # The lag drives some stocks near collapse, where the tail of the draws sets the limit.
+        assert (gaps < np.where(gap and both["set_by"] == "max_added_risk", 0.09, 0.03)).all()
 
 
 @pytest.mark.parametrize("model", ["cohort", pytest.param("catch-at-age", marks=pytest.mark.study)])

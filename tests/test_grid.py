@@ -139,6 +139,22 @@ def test_a_batched_fit_equals_a_single_one(operating, model, quantity):
         np.testing.assert_allclose(own[["estimate", "lower", "upper"]], expected, rtol=3e-3)
 
 
+@pytest.mark.parametrize("weighting", ["forecast", "aicc"])
+def test_a_batched_average_equals_a_single_one(weighting):
+    keys = {"candidates": ["schaefer", "ricker"], "weighting": weighting, "end_years": 4}
+    design = GRID | {"vary": {}, "estimators": {"e": {"model": "production", **keys}}}
+    with computing():
+        rows = Estimator(read_design(design), 0, 0).run(0, 3)
+    for seed, own in rows.groupby("seed"):
+        stock = kj.simulate(kj.ProductionOperatingModel(**GRID["settings"]), seed).stock
+        fit, found = kj.fit(stock, kj.ProductionAverage(**keys)), own.set_index("quantity")
+        expected = {"b_over_bmsy": series(fit, "b_over_bmsy", model="average")}
+        expected["K"] = fit.parameters.query("model == 'average' and parameter == 'K'")
+        for name, table in expected.items():
+            ends = ["estimate", "lower", "upper"]
+            np.testing.assert_allclose(found.loc[[name], ends], table[ends], rtol=0.01)
+
+
 def test_estimators_meet_the_same_stocks_and_failures_are_counted(tmp_path):
     estimators = {"mode": {}, "hasty": {"map": {"max_steps": 1}}, "posterior": {"method": "nuts"}}
     draw = {"K": {"prior": "lognormal", "median": 900, "sd": 0.3}}
@@ -211,7 +227,7 @@ def test_each_study_is_a_valid_grid(study):
 def test_fitting_together_as_on_a_gpu_equals_fitting_in_turn(monkeypatch):
     estimator = Estimator(read_design(GRID), 0, 0)
     in_turn = estimator.run(0, 6)
-    monkeypatch.setattr("kafka_jax.studies.estimator.in_turn", lambda: False)
+    monkeypatch.setattr("kafka_jax.studies.batches.in_turn", lambda: False)
     pd.testing.assert_frame_equal(estimator.run(0, 6), in_turn, rtol=1e-3)
 
 

@@ -30,7 +30,7 @@ from kafka_jax.problem.dynamics import Dynamics, Outlook
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.quantities import Roles
 from kafka_jax.problem.space import Space
-from kafka_jax.problem.target import Target
+from kafka_jax.problem.target import Report, Target
 
 
 class Deviates(NamedTuple):
@@ -109,23 +109,28 @@ def fitted(target: Target, search: Search, adviser: Adviser, later: Any = None) 
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []
 
-    def at(row: tuple[Array, Array]) -> tuple[Array, Outlook, list[Array]]:
-        working, noise = row
-        report = informed.report(working, predicts=False)[1]
+    def at(working: Array) -> tuple[Array, Report]:
+        if later is None:
+            return target.gradient_and_report(working)
+        return jax.grad(target.objective)(working), informed.report(working, predicts=False)[1]
+
+    def outlook_at(working: Array, report: Report, noise: Array) -> tuple[Outlook, list[Array]]:
         outlook = dynamics.outlook(space.unpack(working), informed.data, report, noise)
         points = {name: one for name, one in outlook.points.items() if name in wanted}
         series = [report.estimates[name].value for name in histories]
-        return (
-            jax.grad(target.objective)(working),
-            outlook._replace(points=points, variation=None),
-            series,
-        )
+        return outlook._replace(points=points, variation=None), series
 
-    # After a step in each parameter comes one of a whole sd in each of the outlook's deviates.
     steps, size = around(point, space.spread, both_sides=False), dynamics.outlook_deviates
-    noise = np.eye(len(steps) + size, size, k=-len(steps))
-    found = jax.lax.map(at, (jnp.vstack([steps, jnp.tile(point, (size, 1))]), noise))
-    return Near(point, value, space.spread, *found)
+    gradients, reports = jax.lax.map(at, steps)
+    # After a step in each parameter comes one of a whole sd in each of the outlook's deviates.
+    rows = np.append(np.arange(len(steps)), np.zeros(size, int))
+    noise = np.eye(len(rows), size, k=-len(steps))
+
+    def row_at(row: tuple[Array, Array]) -> tuple[Outlook, list[Array]]:
+        working, report = jax.tree.map(lambda table: table[row[0]], (steps, reports))
+        return outlook_at(working, report, row[1])
+
+    return Near(point, value, space.spread, gradients, *jax.lax.map(row_at, (rows, noise)))
 
 
 def advised(
@@ -135,8 +140,7 @@ def advised(
 
     All three amounts are of reported catch.
     """
-    gradients = near.gradients[: len(near.point) + 1]
-    optimum = curvature_from(near.point, near.value, gradients, near.spread)
+    optimum = curvature_from(near.point, near.value, near.gradients, near.spread)
     outlook, series = _drawn((near.outlooks, near.histories), near.spread, optimum.root, adviser)
     if adviser.recruitment_age is not None and series:
         stock, recruits = (

@@ -49,13 +49,13 @@ def weighs_by_hindcast(model: Ensemble) -> bool:
     return str(model.weighting) == "hindcast"
 
 
-def _count(problem: Problem) -> int:
+def parameter_count(problem: Problem) -> int:
     return len(set(problem.target.space.names) - problem.idle)
 
 
-def _end_years(problem: Problem, wanted: int) -> list[int]:
+def end_years(problem: Problem, wanted: int, indices: np.ndarray) -> list[int]:
     """The latest ones, with those before that the forecasts start from."""
-    seen, last = problem.years[problem.indices.values.any(axis=1)], problem.last_catch_year
+    seen, last = problem.years[np.flatnonzero((indices > 0).any(axis=1))], problem.last_catch_year
     earliest = seen[FEWEST_INDEX_YEARS - 1] if len(seen) >= FEWEST_INDEX_YEARS else last
     return list(range(min(max(earliest, last - wanted - LEAD - POOLED_YEARS + 2), last), last + 1))
 
@@ -80,13 +80,18 @@ def _fit_shortened(job: Job, problem: Problem, mask: Mask, by_hindcast: bool) ->
     likelihood = report_at(peel.target, mode.best.point[None], details=False).log_likelihood.sum()
     ends = mask.until - peel.years[0] + np.array([0, LEAD])
     return np.array(
-        [criteria.aic(likelihood, _count(peel)), *weights @ np.log(sizes.value[:, ends]), np.nan]
+        [
+            criteria.aic(likelihood, parameter_count(peel)),
+            *weights @ np.log(sizes.value[:, ends]),
+            np.nan,
+        ]
     )
 
 
 def fit_shortened(job: Job, problems: Sequence[Problem], model: Ensemble) -> dict[str, Shortened]:
     """Fit each candidate to ever shorter series. That is by the mode, since there are many."""
-    years, by_hindcast = _end_years(problems[0], model.end_years), weighs_by_hindcast(model)
+    years = end_years(problems[0], model.end_years, problems[0].indices.values)
+    by_hindcast = weighs_by_hindcast(model)
     if by_hindcast:  # The whole series has nothing left to foresee.
         years = years[:-1][1 - model.end_years - POOLED_YEARS :]
     masks = [(job.mask or Mask())._replace(until=year) for year in years]
@@ -104,7 +109,7 @@ def fit_shortened(job: Job, problems: Sequence[Problem], model: Ensemble) -> dic
 
 
 def criteria_row(problem: Problem, solution: Solution, remarks: Remarks) -> dict[str, float]:
-    likelihood, count = solution.at_point.log_likelihood, _count(problem)
+    likelihood, count = solution.at_point.log_likelihood, parameter_count(problem)
     observations = int(np.count_nonzero(problem.observations.values))
     row = {
         "parameters": count,

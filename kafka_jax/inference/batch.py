@@ -87,22 +87,40 @@ def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> J
     return Judged(converged, point, value, found.covariance, intervals)
 
 
-def over_optima(searches: Sequence[Judged]) -> tuple[np.ndarray, dict[str, Interval]]:
-    """Which targets any search has solved, and intervals that carry each one's plausible optima."""
+def stacked(searches: Sequence[Judged]) -> Judged:
+    """With an axis of searches before that of the targets."""
     every: Judged = jax.tree.map(lambda *parts: np.stack(parts), *searches)
-    values = np.where(every.converged, every.value, np.inf)
-    best, rows = values.argmin(axis=0), np.arange(values.shape[1])
-    ends = {name: np.stack(interval, axis=2) for name, interval in every.intervals.items()}
-    mixed = {name: each[best, rows] for name, each in ends.items()}
+    return every
+
+
+def best_searches(every: Judged) -> np.ndarray:
+    return np.asarray(np.where(every.converged, every.value, np.inf).argmin(axis=0))
+
+
+def optimum_weights(every: Judged) -> np.ndarray:
+    """By search and target, the share of the evidence. A repeated or implausible end has none."""
+    best = best_searches(every)
+    shares = 1.0 * (np.arange(len(every.value))[:, None] == best)
     for row in np.flatnonzero(every.converged.sum(axis=0) > 1):
         points, covariances, peaks = every.point[:, row], every.covariance[:, row], [best[row]]
         for other in np.flatnonzero(every.converged[:, row]):
             if are_apart(points[other] - points[peaks], covariances[peaks]).all():
                 peaks.append(other)
-        weights = evidence_weights(values[peaks, row], covariances[peaks])
-        weights[1:] *= weights[1:] >= LEAST_WEIGHT
-        if weights[1:].any():
-            for name, each in ends.items():
-                mixed[name][row] = mix_intervals(each[peaks, row], weights / weights.sum())
+        if len(peaks) > 1:
+            weights = evidence_weights(every.value[peaks, row], covariances[peaks])
+            weights[1:] *= weights[1:] >= LEAST_WEIGHT
+            shares[peaks, row] = weights / weights.sum()
+    return shares
+
+
+def over_optima(every: Judged) -> tuple[np.ndarray, dict[str, Interval]]:
+    """Which targets any search has solved, and intervals that carry each one's plausible optima."""
+    weights, rows = optimum_weights(every), np.arange(every.value.shape[1])
+    ends = {name: np.stack(interval, axis=2) for name, interval in every.intervals.items()}
+    mixed = {name: each[weights.argmax(axis=0), rows] for name, each in ends.items()}
+    for row in np.flatnonzero(np.count_nonzero(weights, axis=0) > 1):
+        peaks = np.flatnonzero(weights[:, row])
+        for name, each in ends.items():
+            mixed[name][row] = mix_intervals(each[peaks, row], weights[peaks, row])
     intervals = {name: Interval(*each.swapaxes(0, 1)) for name, each in mixed.items()}
     return np.asarray(every.converged.any(axis=0)), intervals

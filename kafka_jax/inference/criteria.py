@@ -1,6 +1,6 @@
 """Information criteria, and the weights that follow from them. All are on the deviance scale."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -11,6 +11,8 @@ WAIC_VARIANCE_LIMIT = 0.4
 PARETO_K_LIMIT = 0.7
 _SUREST = 1e4
 
+_Number = TypeVar("_Number", float, np.ndarray)
+
 
 class Predictive(NamedTuple):
     """`doubtful` marks the years whose terms cannot be trusted."""
@@ -20,7 +22,7 @@ class Predictive(NamedTuple):
     doubtful: np.ndarray
 
 
-def aic(log_likelihood: float, parameters: int) -> float:
+def aic(log_likelihood: _Number, parameters: int) -> _Number:
     return 2 * parameters - 2 * log_likelihood
 
 

@@ -118,6 +118,12 @@ class Equations(ABC, Generic[Data]):
         details, by_year = self.details(params, data), self.log_likelihood(params, data)
         return Report(self.estimates(params, data), details, by_year), data
 
+    def misfit_and_report(self, params: Params, data: Data) -> tuple[Scalar, Report]:
+        """`penalised_misfit`, and a report with no predictions and no derivatives. Override it
+        where the two share their work."""
+        report = self.report(jax.lax.stop_gradient(params), data, False)[0]
+        return self.penalised_misfit(params, data), report
+
     @property
     def has_tiny_steps(self) -> bool:
         """Whether a search is worth compiling as one native function, however large the data."""
@@ -149,6 +155,16 @@ class Target:
         value, data = self.equations.resumed(self.space.unpack(working), self.data)
         value -= self.space.log_prior(working, for_mode=True)
         return jnp.where(jnp.isfinite(value), value, jnp.inf), replace(self, data=data)
+
+    def gradient_and_report(self, working: Vector) -> tuple[Vector, Report]:
+        """The objective's gradient, and a report with no predictions."""
+
+        def objective(at: Vector) -> tuple[Scalar, Report]:
+            value, report = self.equations.misfit_and_report(self.space.unpack(at), self.data)
+            return value - self.space.log_prior(at, for_mode=True), report
+
+        found: tuple[Vector, Report] = jax.grad(objective, has_aux=True)(working)
+        return found
 
     def potential(self, working: Vector) -> Scalar:
         """The negative log posterior density."""

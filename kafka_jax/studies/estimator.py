@@ -2,61 +2,35 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
 
-from kafka_jax._xla.compiling import sequential
-from kafka_jax._xla.runtime import current_device
 from kafka_jax.errors import InputError
 from kafka_jax.fitting.running import assess
-from kafka_jax.inference.batch import Judged, Search, judged_optimum, over_optima
+from kafka_jax.inference.batch import over_optima
 from kafka_jax.inference.engines import check_method
-from kafka_jax.inference.mode import find_mode, start_offsets
 from kafka_jax.inference.solution import Interval
 from kafka_jax.problem.model import Ensemble, Problem, SingleModel
-from kafka_jax.problem.rescaling import Template, for_data, template_of
 from kafka_jax.problem.simulator import Replicates
 from kafka_jax.storage.assessment import rows_of
 from kafka_jax.storage.model_files import Setup, model_file
+from kafka_jax.studies.averages import BatchedAverage, can_batch
+from kafka_jax.studies.batches import Batch
 from kafka_jax.studies.design import Design
 from kafka_jax.studies.simulation import informed_keys, replicates, simulate
 from kafka_jax.studies.study import replicate_seeds
-
-BLOCK = 25
 
 # Estimates that are scored against a truth of another name.
 _TRUTH_OF = {"abundance_uncorrected": "abundance"}
 _ENDS = list(Interval._fields)
 
 
-def in_turn() -> bool:
-    return bool(current_device().platform == "cpu")
-
-
-@partial(sequential, static=["wanted", "together"])
-def _fit_block(
-    template: Template,
-    search: Search,
-    data: tuple[Array, Array],
-    wanted: tuple[str, ...],
-    together: bool,
-) -> Judged:
-    """Fitted `together`, all wait for the slowest. That pays only on a device with many lanes."""
-
-    def one(own: tuple[Array, Array]) -> Judged:
-        return judged_optimum(for_data(template, *own), search, wanted)
-
-    return jax.vmap(one)(data) if together else jax.lax.map(one, data)
-
-
 class Estimator:
-    """Making one checks its settings. `map` on a single model runs batched; other engines and
-    averages take each replicate in turn."""
+    """Making one checks its settings. `map` runs batched. Other engines, and averages that are
+    weighted by hindcasts, take each replicate in turn."""
 
     def __init__(self, design: Design, scenario: int, number: int) -> None:
         self.design, self.scenario, self.operating = design, scenario, design.operating(scenario)
@@ -89,6 +63,7 @@ class Estimator:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         self.setup: Setup = setup
+        self._example = example.stock
 
     def run(self, first: int, count: int) -> pd.DataFrame:
         numbers = np.arange(first, first + count)
@@ -96,8 +71,11 @@ class Estimator:
         stocks = replicates(self.operating, seeds, self.design.grid.draw)
         truths = self._scored(stocks.truth)
         ranks: dict[str, np.ndarray] = {}
-        if self.method == "map" and isinstance(self.setup.model, SingleModel):
-            converged, found = self._batched(stocks, tuple(truths))
+        data = stocks.catch, stocks.indices, tuple(truths)
+        if isinstance(batch := self._batch, Batch):
+            converged, found = over_optima(batch.fit(*data))
+        elif batch is not None:
+            converged, found = batch.fit(*data)
         else:
             converged, found, ranks = self._one_by_one(stocks, seeds, truths)
         frames = []
@@ -137,49 +115,13 @@ class Estimator:
         }
 
     @cached_property
-    def _template(self) -> tuple[Template, list[Search]]:
-        """Later searches, from scattered starts, are for the replicates that the first fails."""
-        target, settings = self.problem.target, self.setup.run.map
-        mode, space = find_mode(target, settings, 0), target.space
-        plain = np.diag(space.spread)
-        root = plain if mode.failures else np.linalg.cholesky(mode.best.covariance)
-        others = [
-            Search(plain, space.spread * offset, settings.max_steps)
-            for offset in start_offsets(space, settings, 0)
-        ]
-        return template_of(self.problem), [
-            Search(root, 0 * space.start, settings.max_steps),
-            *others,
-        ]
-
-    def _batched(
-        self, stocks: Replicates, wanted: tuple[str, ...]
-    ) -> tuple[np.ndarray, dict[str, Interval]]:
-        (first, *others), target = self._template[1], self.problem.target
-        regimes = range(1, 1 + len(target.equations.regimes(target.data)))
-        # As in a single fit, every replicate is searched from each regime.
-        found = [self._solved(stocks, wanted, [first, *others])]
-        found += [self._solved(stocks, wanted, [others[0]._replace(regime=n)]) for n in regimes]
-        return over_optima(found)
-
-    def _solved(
-        self, stocks: Replicates, wanted: tuple[str, ...], searches: list[Search]
-    ) -> Judged:
-        """Each search takes the replicates that those before it have failed."""
-        template, count, together = self._template[0], len(stocks.catch), not in_turn()
-        size = self.design.grid.chunk if together else BLOCK
-        solved: Judged | None = None
-        for search in searches:
-            waiting = np.arange(count) if solved is None else np.flatnonzero(~solved.converged)
-            for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
-                data = stocks.catch[rows], stocks.indices[rows]
-                block = _fit_block(template, search, data, wanted, together)
-                if solved is None:
-                    solved = jax.tree.map(lambda a: np.zeros((count, *a.shape[1:]), a.dtype), block)
-                for whole, part in zip(*map(jax.tree.leaves, (solved, block)), strict=True):
-                    whole[rows] = part
-        assert solved is not None
-        return solved
+    def _batch(self) -> Batch | BatchedAverage | None:
+        model, settings, lanes = self.setup.model, self.setup.run.map, self.design.grid.chunk
+        if self.method != "map":
+            return None
+        if not isinstance(model, Ensemble):
+            return Batch(self.problem, settings, lanes)
+        return BatchedAverage(model, self._example, settings, lanes) if can_batch(model) else None
 
     def _one_by_one(
         self, stocks: Replicates, seeds: np.ndarray, truths: Mapping[str, np.ndarray]

@@ -99,7 +99,15 @@ class CatchAtAgeEquations(Equations[CatchAtAgeData]):
         self, params: Params, data: CatchAtAgeData, predicts: AnyArray
     ) -> tuple[Report, CatchAtAgeData]:
         system, found = self.smoothed(params, data)
-        predicted = jax.jit(self._predicted)
+        return self._report(system, found, predicts), _from_mode(data, found)
+
+    def misfit_and_report(self, params: Params, data: CatchAtAgeData) -> tuple[Scalar, Report]:
+        system, found = self.smoothed(params, data)
+        report = self._report(*jax.lax.stop_gradient((system, found)), predicts=False)
+        return -found.log_likelihood - self.log_prior(params, data), report
+
+    def _report(self, system: System, found: Smoothed, predicts: AnyArray) -> Report:
+        data, predicted = system.data, jax.jit(self._predicted)
         blank = jax.tree.map(jnp.zeros_like, predicted.eval_shape(system, found))
         predictions, by_year = when(predicts, lambda: predicted(system, found), blank)
         tables = jax.vmap(partial(self._at_age, system))(
@@ -109,7 +117,7 @@ class CatchAtAgeEquations(Equations[CatchAtAgeData]):
             found.states[data.last_catch + 1], found.covariances[data.last_catch + 1]
         )
         details = Details(predictions, AtAge(*tables, following))
-        return Report(self._estimates(system, found), details, by_year), _from_mode(data, found)
+        return Report(self._estimates(system, found), details, by_year)
 
     def calibrated(self, data: CatchAtAgeData) -> tuple[CatchAtAgeData, Params]:
         return guess.calibrated(self.shape, data, jnp)

@@ -20,7 +20,7 @@ from kafka_jax.inference.batch import Search
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.rescaling import Template, for_data
 from kafka_jax.problem.space import Space
-from kafka_jax.studies.estimator import in_turn
+from kafka_jax.studies.batches import in_turn
 
 _FEW_DRAWS, _MANY_DRAWS = 256, 2048
 _BLOCK = 25

@@ -1,0 +1,86 @@
+"""One model fitted by `map` to many simulated stocks, a block at a time."""
+
+from functools import partial
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.runtime import current_device
+from kafka_jax.inference.batch import Judged, Search, judged_optimum, stacked
+from kafka_jax.inference.mode import MapSettings, find_mode, start_offsets
+from kafka_jax.problem.model import Problem
+from kafka_jax.problem.rescaling import Template, for_data, template_of
+
+BLOCK = 25
+
+
+def in_turn() -> bool:
+    return bool(current_device().platform == "cpu")
+
+
+@partial(sequential, static=["wanted", "together"])
+def _fit_block(
+    template: Template,
+    search: Search,
+    data: tuple[Array, Array],
+    wanted: tuple[str, ...],
+    together: bool,
+) -> Judged:
+    """Fitted `together`, all wait for the slowest. That pays only on a device with many lanes."""
+
+    def one(own: tuple[Array, Array]) -> Judged:
+        return judged_optimum(for_data(template, *own), search, wanted)
+
+    return jax.vmap(one)(data) if together else jax.lax.map(one, data)
+
+
+class Batch:
+    """`problem` is that of an example stock, which gives the others their shape and curvature.
+
+    `lanes` is the size of a block on a device that fits a whole block together.
+    """
+
+    def __init__(self, problem: Problem, settings: MapSettings, lanes: int) -> None:
+        self.problem, self.template = problem, template_of(problem)
+        self._size = BLOCK if in_turn() else lanes
+        mode, space = find_mode(problem.target, settings, 0), problem.target.space
+        plain = np.diag(space.spread)
+        root = plain if mode.failures else np.linalg.cholesky(mode.best.covariance)
+        self._first = Search(root, 0 * space.start, settings.max_steps)
+        self._scattered = [
+            Search(plain, space.spread * offset, settings.max_steps)
+            for offset in start_offsets(space, settings, 0)
+        ]
+
+    def fit(self, catch: np.ndarray, indices: np.ndarray, wanted: tuple[str, ...]) -> Judged:
+        """By search and stock. As in a single fit, every stock is searched from each regime."""
+        target = self.problem.target
+        plans = [[self._first, *self._scattered]] + [
+            [self._scattered[0]._replace(regime=1 + number)]
+            for number in range(len(target.equations.regimes(target.data)))
+        ]
+        return stacked([self._solved(catch, indices, wanted, searches) for searches in plans])
+
+    def _solved(
+        self,
+        catch: np.ndarray,
+        indices: np.ndarray,
+        wanted: tuple[str, ...],
+        searches: list[Search],
+    ) -> Judged:
+        """Each search takes the stocks that those before it have failed."""
+        count, size = len(catch), self._size
+        solved: Judged | None = None
+        for search in searches:
+            waiting = np.arange(count) if solved is None else np.flatnonzero(~solved.converged)
+            for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
+                data = catch[rows], indices[rows]
+                block = _fit_block(self.template, search, data, wanted, not in_turn())
+                if solved is None:
+                    solved = jax.tree.map(lambda a: np.zeros((count, *a.shape[1:]), a.dtype), block)
+                for whole, part in zip(*map(jax.tree.leaves, (solved, block)), strict=True):
+                    whole[rows] = part
+        assert solved is not None
+        return solved

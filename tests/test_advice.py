@@ -10,7 +10,7 @@ from kafka_jax.advice.updating import new_values, with_new_values
 from kafka_jax.fitting.restoring import members
 from kafka_jax.inference.evaluation import report_at
 from kafka_jax.models.by_age.data import Biology
-from kafka_jax.models.by_age.dynamics import World
+from kafka_jax.models.by_age.world import World
 from kafka_jax.models.cohort.dynamics import CohortDynamics
 
 

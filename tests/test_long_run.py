@@ -16,7 +16,7 @@ from kafka_jax.advice.long_run import autocorrelated, long_run, outcomes, runs_f
 from kafka_jax.advice.stock_recruit import fit_curves, warn_of_doubts
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.models.by_age.data import Biology
-from kafka_jax.models.by_age.dynamics import State, Variation, World
+from kafka_jax.models.by_age.world import State, Variation, World
 from kafka_jax.models.cohort.dynamics import CohortDynamics
 from kafka_jax.problem.dynamics import Outlook
 from kafka_jax.problem.recruitment import CURVES, Recruitment

@@ -41,8 +41,9 @@ _VECTOR_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 
-# "whole" is "sequential" for a program whose steps are tiny however large its arguments.
-Style = Literal["ordinary", "sequential", "vectorised", "whole"]
+# "whole" is "sequential" for a program whose steps are tiny however large its arguments, and
+# "in parts" for one that is too long to be one function however small they are.
+Style = Literal["ordinary", "sequential", "vectorised", "whole", "in parts"]
 
 # With more numbers than this in its first argument, a program's steps are no longer tiny.
 _SMALL = 5000
@@ -80,7 +81,7 @@ def _is_wanted() -> bool:
     return not os.environ.get("KAFKA_JAX_PLAIN")
 
 
-_marks_loops = ContextVar("marks_loops", default=False)
+_marks_parts = ContextVar("marks_parts", default=False)
 
 
 def small_loop(function: Callable[..., _Out]) -> Callable[..., _Out]:
@@ -91,9 +92,7 @@ def small_loop(function: Callable[..., _Out]) -> Callable[..., _Out]:
     @wraps(function)
     def call(*arguments: Any) -> _Out:
         result: _Out = inner(*arguments)
-        if _marks_loops.get():
-            result = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-        return result
+        return _marked(result) if _marks_parts.get() else result
 
     return call
 
@@ -111,6 +110,10 @@ class _Packing(NamedTuple):
     structure: Any
     kinds: tuple[tuple[tuple[int, ...], Any], ...]
 
+    @property
+    def vector(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in self.kinds),), float)
+
     def unpack(self, vector: Any) -> Any:
         leaves, at = [], 0
         for shape, kind in self.kinds:
@@ -127,10 +130,9 @@ def _pack(tree: Any, xp: ModuleType) -> tuple[Any, _Packing]:
     return vector, _Packing(structure, tuple((array.shape, array.dtype) for array in arrays))
 
 
-def _compile(
-    function: Callable[[Any], Any], arguments: _Packing, style: Style, as_one: bool
-) -> tuple[jax.stages.Compiled, _Packing]:
-    """From one vector to one vector, and how the results lie in theirs.
+def _on_vectors(function: Callable[[Any], Any], arguments: _Packing, marks_parts: bool) -> Any:
+    """The function from one vector to one vector, how the results lie in theirs, and whether it
+    can be marked.
 
     Passing a single vector is quicker than passing many small arrays. It is also what makes the
     mark safe: XLA aborts on a marked call that has an unused or empty argument.
@@ -144,24 +146,46 @@ def _compile(
         results.append(packing)
         return packed
 
-    def marked(vector: jax.Array) -> jax.Array:
-        # A mark on a value lands on the call that made it.
-        result: jax.Array = set_xla_metadata(
-            on_vectors(vector), xla_cpu_small_call="true", inlineable="false"
-        )
-        return result
-
-    vector = jax.ShapeDtypeStruct((sum(math.prod(shape) for shape, _ in arguments.kinds),), float)
-    token = _marks_loops.set(not as_one and current_device().platform == "cpu" and _is_wanted())
+    token = _marks_parts.set(marks_parts)
     try:
-        names = set(_operations(on_vectors.trace(vector).jaxpr.jaxpr))
+        names = set(_operations(on_vectors.trace(arguments.vector).jaxpr.jaxpr))
     finally:
-        _marks_loops.reset(token)
+        _marks_parts.reset(token)
+    calls_out = any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names)
+    return on_vectors, results[0], not calls_out
+
+
+def _marked(result: _Out) -> _Out:
+    """A mark on a value lands on the call that made it."""
+    marked: _Out = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+    return marked
+
+
+def native_part(function: Callable[..., _Out], *arguments: Any) -> _Out:
+    """`function(*arguments)`, as one native function within a program that is not one itself.
+
+    The time to compile a function grows far faster than its length, so a long one is best cut up.
+    """
+    if not _marks_parts.get():
+        return function(*arguments)
+    vector, packing = _pack(arguments, jnp)
+    inner, results, can_mark = _on_vectors(lambda given: function(*given), packing, False)
+    found: _Out = results.unpack(_marked(inner(vector)) if can_mark else inner(vector))
+    return found
+
+
+def _compile(
+    function: Callable[[Any], Any], arguments: _Packing, style: Style, as_one: bool
+) -> tuple[jax.stages.Compiled, _Packing]:
+    """The program, and how the results lie in their vector."""
+    marks_parts = not as_one and current_device().platform == "cpu" and _is_wanted()
+    on_vectors, results, can_mark = _on_vectors(function, arguments, marks_parts)
     options = _options(style)
-    if as_one and not any(name.startswith(_LIBRARY_CALLS) or "callback" in name for name in names):
+    if as_one and can_mark:
         with suppress(jax.errors.JaxRuntimeError):
-            return jax.jit(marked).lower(vector).compile(options), results[0]
-    return on_vectors.lower(vector).compile(options), results[0]
+            whole = jax.jit(lambda vector: _marked(on_vectors(vector)))
+            return whole.lower(arguments.vector).compile(options), results
+    return on_vectors.lower(arguments.vector).compile(options), results
 
 
 def compiled(

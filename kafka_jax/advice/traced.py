@@ -23,7 +23,7 @@ from kafka_jax.advice.policy import Policy
 from kafka_jax.advice.projection import project
 from kafka_jax.advice.prospects import Prospects
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.inference.batch import ALLOWED_GAIN, Search, search_from
+from kafka_jax.inference.batch import ALLOWED_GAIN, Search, search_from, stage
 from kafka_jax.inference.evaluation import around, first_of, slopes
 from kafka_jax.inference.laplace import curvature_from, faults
 from kafka_jax.problem.dynamics import Dynamics, Outlook
@@ -103,8 +103,13 @@ def fitted(target: Target, search: Search, adviser: Adviser, later: Any = None) 
 
     If there are `later` data, with further index values, the filter takes those in at the
     parameters that were fitted without them."""
+    found, target = search_from(target, search)
+    return stage(partial(_near, adviser=adviser), target, found.point, found.value, later)
+
+
+def _near(target: Target, point: Array, value: Array, later: Any, adviser: Adviser) -> Near:
+    """Of the adviser, it uses only the settings that are not numbers."""
     space, dynamics, policy = target.space, adviser.dynamics, adviser.policy
-    (point, value, *_), target = search_from(target, search)
     informed = target if later is None else replace(target, data=later)
     wanted = {"recent", *policy.rate, *policy.limit, *policy.trigger}
     histories = [adviser.roles.stock, adviser.roles.recruitment] if "limit" in wanted else []

@@ -1,11 +1,15 @@
-"""A progress display on standard error, which leaves nothing behind."""
+"""A progress display on standard error: one line, with the time left, that leaves nothing
+behind."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Is told what is under way, and the share that is done if that is known.
 Progress = Callable[[str, float | None], None]
+
+_enclosing: ContextVar[Progress | None] = ContextVar("enclosing", default=None)
 
 
 def silent(stage: str, done: float | None) -> None:
@@ -13,57 +17,82 @@ def silent(stage: str, done: float | None) -> None:
 
 
 @contextmanager
+def as_part(display: Progress, stage: str, first: float, last: float) -> Iterator[None]:
+    """Within this, any progress shows as the stretch from `first` to `last` of a longer stage."""
+    display(stage, first)
+    token = _enclosing.set(lambda _, done: display(stage, first + (last - first) * (done or 0.0)))
+    try:
+        yield
+    finally:
+        _enclosing.reset(token)
+
+
+class TimeLeft:
+    """From the pace since each stage first told its share."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._began: dict[str, tuple[float, float]] = {}
+
+    def text(self, stage: str, done: float | None) -> str:
+        if done is None:
+            return ""
+        now = self._clock()
+        since, first = self._began.setdefault(stage, (now, done))
+        if not first < done < 1:
+            return f"{done:.0%}"
+        seconds = max((now - since) * (1 - done) / (done - first), 1)
+        left = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+        return f"{done:.0%}, about {left} left"
+
+
+@contextmanager
 def progress_display(shown: bool | None) -> Iterator[Progress]:
     """A bar in a terminal. Elsewhere, a line at each quarter if `shown`, and otherwise nothing."""
-    if shown is False:
-        yield silent
+    if shown is False or _enclosing.get():
+        yield _enclosing.get() or silent
         return
     from rich import progress as bars
     from rich.console import Console
 
-    console = Console(stderr=True)
+    console, left = Console(stderr=True), TimeLeft()
     if console.is_jupyter or not console.is_terminal:
-        yield _lines(console.file.write) if shown or console.is_jupyter else silent
+        yield _lines(console.file.write, left) if shown or console.is_jupyter else silent
         return
     columns = (
         bars.SpinnerColumn("line"),
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
-        bars.TaskProgressColumn(),
         bars.TimeElapsedColumn(),
-        bars.TimeRemainingColumn(),
+        bars.TextColumn("{task.fields[left]}"),
     )
     with bars.Progress(*columns, console=console, transient=True) as display:
+        # A bar that has had a length cannot go back to having none, so there is one of each.
         tasks = {
-            False: display.add_task("Starting", total=None),
-            True: display.add_task("", total=1, visible=False),
+            False: display.add_task("Starting", total=None, left=""),
+            True: display.add_task("", total=1, visible=False, left=""),
         }
 
         def show(stage: str, done: float | None) -> None:
             for measured, task in tasks.items():
-                visible = measured == (done is not None)
-                display.update(task, description=stage, completed=done or 0, visible=visible)
+                display.update(
+                    task,
+                    description=stage,
+                    completed=done or 0,
+                    visible=measured == (done is not None),
+                    left=left.text(stage, done),
+                )
 
         yield show
 
 
-def _lines(write: Callable[[str], object]) -> Progress:
-    said: set[tuple[str, int | None]] = set()
-    began: dict[str, tuple[float, float]] = {}
+def _lines(write: Callable[[str], object], left: TimeLeft) -> Progress:
+    said: set[tuple[str, int]] = set()
 
     def show(stage: str, done: float | None) -> None:
-        key = stage.rstrip("0123456789 "), None if done is None else int(4 * done)
-        if done is None:
-            text = stage
-        else:
-            since, first = began.setdefault(stage, (time.monotonic(), done))
-            text = f"{stage}: {done:.0%}"
-            if first < done < 1:
-                text += (
-                    f", about {(time.monotonic() - since) * (1 - done) / (done - first):.0f} s left"
-                )
+        key, share = (stage.rstrip("0123456789 "), int(4 * (done or 0))), left.text(stage, done)
         if key not in said:
             said.add(key)
-            write(text + "\n")
+            write(f"{stage}: {share}\n" if done else f"{stage}\n")
 
     return show

@@ -74,10 +74,10 @@ def _run_parts(
     own = refitter.assessment.family.checks() or OwnChecks()
     parts |= {name: partial(run, refitter, settings) for name, run in own.parts.items()}
     found = {"fit": Findings({}, [*_of_the_fit(refitter), *own.of_fit(refitter)])}
-    for part in settings.parts:
-        if part in parts:
-            progress(f"Diagnostics: {part.replace('_', ' ')}", None)
-            found[part] = parts[part]()
+    wanted = [part for part in settings.parts if part in parts]
+    for done, part in enumerate(wanted):
+        progress("Diagnostics", done / len(wanted))
+        found[part] = parts[part]()
     return found
 
 

@@ -60,7 +60,8 @@ class Job(NamedTuple):
         def progress(stage: str, done: float | None) -> None:
             self.progress(f"{name}: {stage}", done)
 
-        progress(f"fitting by {method}", None)
+        if method != "map":
+            progress(f"fitting by {method}", None)
         known = self.known_points(problem)
         return solve(problem.target, method, self.settings, self.settings.seed, progress, known)
 

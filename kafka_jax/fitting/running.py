@@ -46,6 +46,7 @@ def assess(
     shortened = {} if shortened is None else shortened
     job = Job(stock, setup.run, progress, remarks, mask, shortened, earlier or {})
     model = setup.model
+    progress("Fitting", None)
     resolved: Model
     if isinstance(model, SelfRunning):
         outcomes, resolved = model.run(job)
@@ -121,7 +122,6 @@ def _candidates(job: Job, model: Ensemble) -> tuple[list[Problem], list[Method]]
 
 def _run_ensemble(job: Job, model: Ensemble) -> tuple[list[Outcome], Model]:
     problems, methods = _candidates(job, model)
-    job.progress("Fitting the shortened series", None)
     shortened = weighting.fit_shortened(job, problems, model)
     outcomes = []
     for method in methods:

@@ -1,6 +1,7 @@
 """How well each candidate fits and forecasts, and the weights that this earns it."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -96,11 +97,15 @@ def fit_shortened(job: Job, problems: Sequence[Problem], model: Ensemble) -> dic
         years = years[:-1][1 - model.end_years - POOLED_YEARS :]
     masks = [(job.mask or Mask())._replace(until=year) for year in years]
 
+    finished = count(1)
+    job.progress("Fitting", 0.0)
+
     def one(problem: Problem) -> Shortened:
         name = problem.resolved.name
         for mask in masks:
             if (name, mask) not in job.shortened:
                 job.shortened[name, mask] = _fit_shortened(job, problem, mask, by_hindcast)
+        job.progress("Fitting", next(finished) / (len(problems) + 1))
         rows = np.array([job.shortened[name, mask] for mask in masks]).reshape(-1, 4)
         return Shortened(*(pd.Series(column, years) for column in rows.T))
 
@@ -109,13 +114,13 @@ def fit_shortened(job: Job, problems: Sequence[Problem], model: Ensemble) -> dic
 
 
 def criteria_row(problem: Problem, solution: Solution, remarks: Remarks) -> dict[str, float]:
-    likelihood, count = solution.at_point.log_likelihood, parameter_count(problem)
+    likelihood, free = solution.at_point.log_likelihood, parameter_count(problem)
     observations = int(np.count_nonzero(problem.observations.values))
     row = {
-        "parameters": count,
+        "parameters": free,
         "log_likelihood": likelihood,
-        "aic": criteria.aic(likelihood, count),
-        "aicc": criteria.aicc(likelihood, count, observations),
+        "aic": criteria.aic(likelihood, free),
+        "aicc": criteria.aicc(likelihood, free, observations),
     }
     if np.isnan(row["aicc"]):
         remarks.warn("There are too few observations for AICc, which therefore gives no weights.")

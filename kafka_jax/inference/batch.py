@@ -4,14 +4,16 @@ Similar stocks have similar curvature, so each search runs in coordinates that m
 optimum round, and takes a third of the steps. Derivatives are one-sided differences here.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from kafka_jax._xla.compiling import native_part
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.inference.evaluation import around
 from kafka_jax.inference.laplace import curvature_from, faults, interval_from
@@ -27,6 +29,9 @@ from kafka_jax.problem.target import Estimate, Target
 ALLOWED_GAIN = 1e-3
 
 _TOLERANCE = 2e-3
+_FEW_PARAMETERS = 15
+
+_Out = TypeVar("_Out")
 
 
 class Search(NamedTuple):
@@ -49,8 +54,24 @@ class Judged(NamedTuple):
     intervals: dict[str, Interval]
 
 
+def is_long(target: Target) -> bool:
+    """Whether a whole fit is too long a program to compile as one native function."""
+    return len(target.space.start) > _FEW_PARAMETERS
+
+
+def stage(work: Callable[..., _Out], target: Target, *others: Any) -> _Out:
+    """One stage of a traced fit. In a long program it is a native function of its own."""
+    if target.searches and not target.equations.has_tiny_steps:
+        return work(target, *others)
+    return native_part(work, target, *others)
+
+
 def search_from(target: Target, search: Search) -> tuple[Minimum, Target]:
     """The search's end, and the target for evaluations near it."""
+    return stage(_search, target, search)
+
+
+def _search(target: Target, search: Search) -> tuple[Minimum, Target]:
     starts = jnp.stack([target.space.start, *regime_starts(target, jnp)])
     start = starts[search.regime] + search.offset
 
@@ -69,8 +90,12 @@ def search_from(target: Target, search: Search) -> tuple[Minimum, Target]:
 
 def judged_optimum(target: Target, search: Search, wanted: tuple[str, ...]) -> Judged:
     """One whole fit, to be traced. `wanted` names estimates, or free parameters with no label."""
+    found, target = search_from(target, search)
+    return stage(partial(_judged, wanted=wanted), target, found.point, found.value)
+
+
+def _judged(target: Target, point: Array, value: Array, wanted: tuple[str, ...]) -> Judged:
     space = target.space
-    (point, value, *_), target = search_from(target, search)
 
     def at(working: Array) -> tuple[Array, dict[str, Estimate]]:
         known = {name: Estimate(value) for name, value in space.unpack(working).items()}

@@ -1,14 +1,12 @@
 """One model fitted by `map` to many simulated stocks, a block at a time."""
 
-from functools import partial
-
 import jax
 import numpy as np
 from jaxtyping import Array
 
-from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.compiling import compiled, sequential
 from kafka_jax._xla.runtime import current_device
-from kafka_jax.inference.batch import Judged, Search, judged_optimum, stacked
+from kafka_jax.inference.batch import Judged, Search, is_long, judged_optimum, stacked
 from kafka_jax.inference.mode import MapSettings, find_mode, start_offsets
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.rescaling import Template, for_data, template_of
@@ -20,7 +18,6 @@ def in_turn() -> bool:
     return bool(current_device().platform == "cpu")
 
 
-@partial(sequential, static=["wanted", "together"])
 def _fit_block(
     template: Template,
     search: Search,
@@ -34,6 +31,10 @@ def _fit_block(
         return judged_optimum(for_data(template, *own), search, wanted)
 
     return jax.vmap(one)(data) if together else jax.lax.map(one, data)
+
+
+_fit_as_one = sequential(_fit_block, ["wanted", "together"])
+_fit_in_parts = compiled(_fit_block, ["wanted", "together"], "in parts")
 
 
 class Batch:
@@ -72,12 +73,13 @@ class Batch:
     ) -> Judged:
         """Each search takes the stocks that those before it have failed."""
         count, size = len(catch), self._size
+        fit = _fit_in_parts if is_long(self.problem.target) else _fit_as_one
         solved: Judged | None = None
         for search in searches:
             waiting = np.arange(count) if solved is None else np.flatnonzero(~solved.converged)
             for rows in np.resize(waiting, (-(-len(waiting) // size), size)):
                 data = catch[rows], indices[rows]
-                block = _fit_block(self.template, search, data, wanted, not in_turn())
+                block = fit(self.template, search, data, wanted, not in_turn())
                 if solved is None:
                     solved = jax.tree.map(lambda a: np.zeros((count, *a.shape[1:]), a.dtype), block)
                 for whole, part in zip(*map(jax.tree.leaves, (solved, block)), strict=True):

@@ -11,12 +11,10 @@ from kafka_jax._xla.control import inverse_root
 from kafka_jax.models.by_age.data import Sources
 from kafka_jax.models.by_age.dynamics import (
     AgeDynamics,
-    History,
-    Sampling,
-    State,
     recent_mean,
     with_multiplier,
 )
+from kafka_jax.models.by_age.world import History, Sampling, State
 from kafka_jax.models.catch_at_age import system as model
 from kafka_jax.models.catch_at_age.data import CatchAtAgeData, Shape
 from kafka_jax.models.catch_at_age.equations import AtAge

@@ -9,13 +9,11 @@ from jaxtyping import Array
 from kafka_jax._xla.control import median
 from kafka_jax.models.by_age.dynamics import (
     AgeDynamics,
-    History,
-    Sampling,
-    State,
     recent_mean,
     recent_sources,
     with_multiplier,
 )
+from kafka_jax.models.by_age.world import History, Sampling, State
 from kafka_jax.models.cohort.equations import powers, usual_indices
 from kafka_jax.models.cohort.paper import PaperData
 from kafka_jax.models.cohort.population import CohortDetails

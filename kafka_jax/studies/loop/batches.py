@@ -16,7 +16,7 @@ from kafka_jax.advice.futures import joined
 from kafka_jax.advice.policy import Policy
 from kafka_jax.advice.traced import Advised, Adviser, Near, advised, adviser_for, fitted
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.inference.batch import Search
+from kafka_jax.inference.batch import Search, is_long
 from kafka_jax.problem.model import Problem
 from kafka_jax.problem.rescaling import Template, for_data
 from kafka_jax.problem.space import Space
@@ -74,7 +74,7 @@ def _fit_block(
 
 
 _fit_as_one = compiled(_fit_block, ["together"], "whole")
-_fit_in_parts = compiled(_fit_block, ["together"], "sequential")
+_fit_in_parts = compiled(_fit_block, ["together"], "in parts")
 
 
 # Apart from the fit, because as one native function the two take ten times as long to compile.
@@ -114,8 +114,7 @@ def assess_rows(
     template: Template, advisers: Sequence[Adviser], rows: Rows
 ) -> tuple[Advised, np.ndarray]:
     target, parts = template.target, []
-    is_large = target.searches and not target.equations.has_tiny_steps
-    fit = _fit_in_parts if is_large else _fit_as_one
+    fit = _fit_in_parts if is_long(target) else _fit_as_one
     for own in np.split(np.arange(len(rows.point)), range(_BLOCK, len(rows.point), _BLOCK)):
         block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
         near, offset = fit(template, advisers[0], block, len(own), not in_turn())

@@ -1,14 +1,17 @@
 """Messages in another language, from a catalogue such as ru.toml that is keyed by their English."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.resources import files
 
-from kafka_jax.basics.messages import Message, Verbatim, filled
+from kafka_jax.basics.messages import Message, Number, Verbatim, filled
 from kafka_jax.errors import InputError
 
 LANGUAGES = ("en", "ru")
+
+_LIST = re.compile(r"\{0\}(, \{\d+\})+")
 
 Translate = Callable[[str], str]
 
@@ -32,9 +35,16 @@ def _wording(language: str, english: str) -> str:
 
 
 def _translate(language: str, text: str) -> str:
+    if isinstance(text, Number):
+        return text.replace(".", ",")
     if not isinstance(text, Message):
         return text if isinstance(text, Verbatim) else _wording(language, text)
-    arguments = [
-        _translate(language, one) if isinstance(one, Message) else one for one in text.arguments
-    ]
-    return filled(_wording(language, text.template), arguments)
+    template, arguments = _wording(language, text.template), list(text.arguments)
+    for at, one in enumerate(text.arguments):
+        if isinstance(one, Message | Number):
+            arguments[at] = _translate(language, one)
+            if arguments[at].endswith("."):  # An abbreviation's stop also ends the sentence.
+                template = template.replace(f"{{{at}}}.", f"{{{at}}}")
+    if _LIST.fullmatch(template) and any(re.search(r"\d,\d", one) for one in arguments):
+        template = template.replace(",", ";")
+    return filled(template, arguments)

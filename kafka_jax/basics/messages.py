@@ -25,6 +25,24 @@ class Number(Verbatim):
     """A number as it is written in English. Another language may change its decimal point."""
 
 
+class Amount(Number):
+    """A `value` in the data's units, which a report may scale and give its unit.
+
+    `role` is "catch" or "stock".
+    """
+
+    value: float
+    role: str
+
+    def __new__(cls, text: str, value: float, role: str) -> Self:
+        amount = super().__new__(cls, text)
+        amount.value, amount.role = value, role
+        return amount
+
+    def __getnewargs__(self) -> tuple[str, float, str]:  # type: ignore[override]
+        return str.__str__(self), self.value, self.role
+
+
 class Message(str):
     """A `template` with numbered slots, and the `arguments` that fill them.
 
@@ -112,6 +130,8 @@ def to_json(content: Any) -> Any:
     """The content with each message and number in it spelled out, for `from_json` to restore."""
     if isinstance(content, Message):
         return {"$message": content.template, "arguments": to_json(content.arguments)}
+    if isinstance(content, Amount):
+        return {"$amount": list(content.__getnewargs__())}
     if isinstance(content, Number):
         return {"$number": str.__str__(content)}
     if isinstance(content, dict):
@@ -123,4 +143,6 @@ def from_json(entry: dict[str, Any]) -> Any:
     """An `object_hook` for `json.loads`."""
     if entry.keys() == {"$message", "arguments"}:
         return Message(entry["$message"], entry["arguments"])
+    if entry.keys() == {"$amount"}:
+        return Amount(*entry["$amount"])
     return Number(entry["$number"]) if entry.keys() == {"$number"} else entry

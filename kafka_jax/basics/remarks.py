@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from kafka_jax.basics.messages import Number, joined, say
+from kafka_jax.basics.messages import Amount, Number, joined, say
 
 
 @dataclass
@@ -53,3 +53,8 @@ def number(value: float) -> str:
     if 1000 <= size < 1e12:
         return Number(f"{float(f'{value:.4g}'):,.0f}".replace(",", " "))
     return Number(f"{value:.3g}" if size < 999.5 or size >= 1e12 else "1 000")
+
+
+def amount(value: float, role: str) -> str:
+    """A "catch" or a "stock" for a message, which the report then writes as it does the rest."""
+    return Amount(number(value), float(value), role)

@@ -69,7 +69,11 @@ def read_age_table(table: Table, role: str | None, context: Context) -> None:
         values = table.numbers(own_columns, context)
         table.refuse_impossible(name, own_columns, values)
         frames = {label: _frame(table, rows, labels, values) for label, rows in groups.items()}
-        _add(name, frames, where, table, context)
+        # A title may speak of any of several quantities, so only a lone one takes its unit.
+        about = [*table.titles, *table.names[:1]] if len(parts) == 1 else []
+        if ages is not None:
+            about.append(own_columns[0].header)
+        _add(name, frames, where, table, about, context)
 
 
 def _value_columns(table: Table, ages: Column | None, context: Context) -> list[Column]:
@@ -145,7 +149,12 @@ def _frame(
 
 
 def _add(
-    name: str, frames: dict[str, pd.DataFrame], where: str, table: Table, context: Context
+    name: str,
+    frames: dict[str, pd.DataFrame],
+    where: str,
+    table: Table,
+    labels: list[str],
+    context: Context,
 ) -> None:
     if (
         table.years is None
@@ -168,7 +177,7 @@ def _add(
             f"{where}: the {name} is given for {', '.join(map(quoted, frames))}. Keep one."
         )
     for own_name, frame in named.items():
-        context.add(own_name, frame, table.source)
+        context.add(own_name, frame, table.source, labels)
         if table.years is None:
             context.notes.append(say("{} is the {}, the same in all years.", where, own_name))
         else:

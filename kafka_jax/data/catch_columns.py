@@ -9,6 +9,8 @@ from kafka_jax.data import vocabulary
 from kafka_jax.data.context import Context
 from kafka_jax.data.labels import quoted
 from kafka_jax.data.options import assignment, setting
+from kafka_jax.data.table import Table
+from kafka_jax.data.units import TOTAL, agreed, parse_unit, unit_of_catch
 from kafka_jax.errors import InputError
 
 
@@ -65,6 +67,25 @@ def total_catch(columns: list[pd.Series], source: str, context: Context) -> pd.S
                 )
             )
     return total
+
+
+def catch_unit(
+    total: pd.Series, columns: list[pd.Series], table: Table, context: Context
+) -> str | None:
+    """That of the column which is the total, or the one that all the added columns share."""
+    used = [column for column in columns if column is total] or columns
+    about = [*table.titles, *table.comments]
+    units = [unit_of_catch(str(column.name), about) for column in used]
+    if len({parse_unit(unit, TOTAL) for unit in units if unit}) > 1:
+        context.warnings.append(
+            say(
+                "{}: columns in different units are added up as they are: {}. Put them in one "
+                "unit.",
+                table.source,
+                ", ".join(quoted(column.name) for column in used),
+            )
+        )
+    return agreed(units, TOTAL)
 
 
 def _sum(parts: list[pd.Series]) -> pd.Series:

@@ -1,7 +1,7 @@
 """What one call of `read` carries from file to file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
@@ -12,10 +12,18 @@ import pandas as pd
 
 from kafka_jax.basics.messages import say, with_names_changed
 from kafka_jax.data.frames import TableError
-from kafka_jax.data.labels import legible
+from kafka_jax.data.labels import legible, quoted
 from kafka_jax.data.options import ReadOptions, setting
-from kafka_jax.data.quantities import AT_AGE, LANDED_AND_DISCARDED
+from kafka_jax.data.quantities import (
+    AT_AGE,
+    DISCARDS,
+    LANDED_AND_DISCARDED,
+    LANDINGS,
+    PART_AT_AGE,
+    PART_WEIGHT_AT_AGE,
+)
 from kafka_jax.data.stock import Stock
+from kafka_jax.data.units import COUNTS, MEAN_WEIGHTS, TOTAL, agreed, parse_unit, unit_named
 from kafka_jax.data.vocabulary import INDEX
 from kafka_jax.errors import InputError
 
@@ -55,6 +63,7 @@ class Context:
     has_surveys: bool = False
     stock_name: str | None = None
     sources: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str | None] = field(default_factory=dict)
     _used: set[tuple[str, str | None]] = field(default_factory=set)
 
     def option(self, name: str) -> Any:
@@ -72,7 +81,8 @@ class Context:
         """Whether the settings or `index_info` say outright that a column is an index."""
         return self.names("indices", *headers) or not self.declared_indices.isdisjoint(headers)
 
-    def add(self, table: str, frame: pd.DataFrame, source: str) -> None:
+    def add(self, table: str, frame: pd.DataFrame, source: str, labels: Iterable[str] = ()) -> None:
+        """`labels` are the table's titles and names, which may give its unit."""
         table = LANDED_AND_DISCARDED.get(table, table)
         if table in self.tables:
             raise InputError(
@@ -80,6 +90,14 @@ class Context:
                 f"Remove one, or {setting('ignore', [_short(source)])}."
             )
         self.tables[table], self.sources[table] = frame, source
+        if measure := _measured_like(table):
+            named = filter(None, (unit_named(label, measure) for label in labels))
+            self.units[table] = agreed(named, measure)
+
+    def add_whole(self, table: str, frame: pd.DataFrame, source: str, parts: Iterable[str]) -> None:
+        """A table that is made from these others, and has their unit if they share one."""
+        self.add(table, frame, source)
+        self.units[table] = agreed(map(self.units.get, parts), table)
 
     def add_indices(self, frame: pd.DataFrame, source: str) -> None:
         if "indices" not in self.tables:
@@ -107,6 +125,7 @@ class Context:
         if any(table in self.tables for table in AT_AGE) and self.option("plus_group") is not None:
             self.plus_group = self.options.plus_group
         self._refuse_unused_options(origin)
+        units = self._settled_units(origin)
         # Notes travel with saved fits, where this machine's folders mean nothing.
         prefix = re.compile(r"(?<!\S)" + re.escape(str(folder / "_")[:-1]))
 
@@ -118,6 +137,7 @@ class Context:
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
+            "units": units,
             "notes": [portable(note) for note in self.notes],
             "warnings": [portable(warning) for warning in self.warnings],
         }
@@ -133,6 +153,29 @@ class Context:
                 )
                 message = " ".join([message, remedy, *self.warnings])
             raise InputError(message) from None
+
+    def _settled_units(self, origin: str) -> dict[str, str]:
+        """The setting wins over the files."""
+        found = {t: unit for t in (TOTAL, *COUNTS, *MEAN_WEIGHTS) if (unit := self.units.get(t))}
+        given = self.options.units or {}
+        for table, unit in given.items():
+            # The weights may come from the model file.
+            if table not in self.tables and table != "weight_at_age":
+                raise InputError(
+                    f"{origin}: `units` under `[data]` in the model file cannot apply to "
+                    f"{table!r}: there is no such table. Correct or remove the setting."
+                )
+            if table in found and parse_unit(found[table], table) != parse_unit(unit, table):
+                self.warnings.append(
+                    say(
+                        "{} gives its unit as {}, but the setting's {} is used. No number is "
+                        "converted.",
+                        self.sources[table],
+                        quoted(found[table]),
+                        quoted(unit),
+                    )
+                )
+        return found | given
 
     def _listed(self, option: str) -> tuple[str, ...]:
         value = getattr(self.options, option)
@@ -152,6 +195,17 @@ class Context:
                         f"{origin}: `{option}` under `[data]` in the model file cannot apply to "
                         f"{label!r}: {reason}. Correct or remove the setting."
                     )
+
+
+def _measured_like(table: str) -> str | None:
+    """The table whose kind of unit this one has, if it has any."""
+    if table.startswith(PART_AT_AGE):
+        return "catch_at_age"
+    if table.startswith(PART_WEIGHT_AT_AGE):
+        return "catch_weight_at_age"
+    if table in (LANDINGS, DISCARDS):
+        return TOTAL
+    return table if table in (TOTAL, *COUNTS, *MEAN_WEIGHTS) else None
 
 
 def _short(source: str) -> str:

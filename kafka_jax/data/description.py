@@ -28,6 +28,8 @@ def describe(stock: Stock) -> str:
                 yearly[name] = table.sum(axis="columns", min_count=1)
             else:
                 sections[name].append(f"mean by age {', '.join(f'{m:.4g}' for m in table.mean())}")
+    for name, unit in stock.units.items():
+        sections.setdefault(name, []).append(f"unit {unit}")
     for name, table in stock.parts_at_age.items():
         weighed = "with" if name in stock.part_weights_at_age else "without"
         sections[f"{name}, a part of the catch"] = [

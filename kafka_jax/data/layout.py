@@ -68,6 +68,7 @@ def _without_comments(rows: list[Row], table: Table) -> list[Row]:
             kept.append(Row(row.number, list(cells)))  # NumPy writes the header as a comment
         else:
             comments.append(row.number)
+            table.comments.append(row.text())
     if comments:
         table.notes.append(
             say("{}: comments are passed over (row {}).", table.source, spans(comments))

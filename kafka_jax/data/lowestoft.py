@@ -296,7 +296,9 @@ def _read_file(path: Path, lines: list[Line], table: str, context: Context) -> N
     if table in ("indices", "index_se", "index_info"):
         raise InputError(f"{path}: a Lowestoft file cannot be `{table}`. Use `surveys`.")
     form = TONNAGE if table in (LANDINGS, DISCARDS) else table
-    context.add(table, parse_table(lines, form, str(path), context), str(path))
+    frame = parse_table(lines, form, str(path), context)
+    titles = [" ".join(line.text.split()) for line in lines[: table_header(lines)]]
+    context.add(table, frame, str(path), titles)
     context.notes.append(say("{} is the {}.", path, table))
 
 

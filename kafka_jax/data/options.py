@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.settings import Settings, toml_value
 from kafka_jax.data.quantities import AT_AGE, BY_NAME, LANDED_AND_DISCARDED, LANDED_FRACTION
+from kafka_jax.data.units import checked_units
 
 TABLE_NAMES = (
     "catch", "indices", "index_se", *AT_AGE, "index_info", "surveys", *LANDED_AND_DISCARDED,
@@ -41,6 +42,14 @@ class ReadOptions(Settings):
         default=None, description="The first and last year to use"
     )
     stock: str | None = Field(default=None, description="The one stock to read, of several")
+    units: dict[str, str] | None = Field(
+        default=None, description="What the report calls the amounts, as table = unit"
+    )
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: dict[str, str] | None) -> dict[str, str] | None:
+        return units and checked_units(units)
 
     @field_validator("years")
     @classmethod

@@ -95,7 +95,8 @@ def _add_total_numbers(parts: dict[str, pd.DataFrame], context: Context) -> None
     total = pd.concat([parts[name] for name in names]).groupby("year").sum(min_count=1)
     if LANDINGS in names:  # Discards alone are no catch.
         total = total.where(parts[LANDINGS].reindex_like(total).notna())
-    context.add("catch_at_age", total, " and ".join(sources))
+    summed = [PART_AT_AGE + name for name in names]
+    context.add_whole("catch_at_age", total, " and ".join(sources), summed)
 
 
 def _add_total_tonnage(tonnages: dict[str, pd.DataFrame], context: Context) -> None:
@@ -105,7 +106,7 @@ def _add_total_tonnage(tonnages: dict[str, pd.DataFrame], context: Context) -> N
         context.notes.append(say("{}: the total catch is these landings and the discards.", source))
     else:
         _warn_of_landings_alone(source, context)
-    context.add("catch", total, source)
+    context.add_whole("catch", total, source, tonnages)
 
 
 def _add_total_weights(
@@ -124,7 +125,8 @@ def _add_total_weights(
     first = weights.get(LANDINGS, next(iter(weights.values())))
     assert isinstance(counted, pd.DataFrame)
     mean = first if len(weights) == 1 else (weighed / counted).where(counted > 0, first)
-    context.add("catch_weight_at_age", mean, sources)
+    averaged = [PART_WEIGHT_AT_AGE + name for name in weights]
+    context.add_whole("catch_weight_at_age", mean, sources, averaged)
     context.warnings.append(
         say("The catch has no weights of its own, so they come from {}.", sources)
     )

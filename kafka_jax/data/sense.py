@@ -8,7 +8,7 @@ import pandas as pd
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.remarks import number, spans
 from kafka_jax.data.stock import Stock
-from kafka_jax.data.totals import catch_in_weight, usual_ratio, years_without_ages
+from kafka_jax.data.totals import catch_in_weight, units_conflict, usual_ratio, years_without_ages
 
 _LARGEST_MISMATCH = 1.2
 _HIGHEST_MORTALITY = 5.0
@@ -70,6 +70,12 @@ def _of_catch(stock: Stock) -> Iterator[str]:
                 number(products[first]),
                 number(totals[first]),
             )
+        )
+    if units_conflict(stock):
+        yield (
+            "In the units that the data name, catch_at_age times its weights is over ten times "
+            "more or less than the total catch. So the report gives no units. Correct them with "
+            "units under [data]."
         )
     # The two may well be in different units, such as kilograms and tonnes.
     left = usual / 1000 ** np.round(np.log10(usual) / 3)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from kafka_jax.basics.messages import said, say
 from kafka_jax.data import vocabulary
-from kafka_jax.data.catch_columns import adds_up, is_catch, total_catch
+from kafka_jax.data.catch_columns import adds_up, catch_unit, is_catch, total_catch
 from kafka_jax.data.context import Context, plain
 from kafka_jax.data.error_table import errors_from_factors, log_errors
 from kafka_jax.data.labels import quoted
@@ -100,6 +100,7 @@ def read_series_table(table: Table, role: str | None, context: Context) -> None:
     if catches:
         catch = total_catch(catches, table.source, context)
         context.add("catch", catch.to_frame("catch"), table.source)
+        context.units["catch"] = catch_unit(catch, catches, table, context)
     if indices:
         context.add_indices(pd.DataFrame(indices), table.source)
 

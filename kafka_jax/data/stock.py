@@ -16,6 +16,7 @@ from kafka_jax.data.csv_texts import csv_texts
 from kafka_jax.data.frames import by_year, consecutive_years, fault
 from kafka_jax.data.quantities import AT_AGE, BY_NAME, PART_AT_AGE, PART_WEIGHT_AT_AGE
 from kafka_jax.data.stock_ages import parts_of_catch, tables_at_age
+from kafka_jax.data.units import checked_units
 
 T = TypeVar("T")
 Biology = pd.DataFrame | pd.Series | float | None
@@ -40,7 +41,8 @@ class Stock:
     row without a year, a Series by age, or one number, which then holds in every catch year.
     Columns `<index>_se` of `indices` are standard errors on the log scale. `parts_at_age`
     holds the numbers of landings, discards or fleets by name, and `part_weights_at_age` their mean
-    weights. Models fit `catch_at_age`, which is the total.
+    weights. Models fit `catch_at_age`, which is the total. `units` label the report, by table:
+    `{"catch": "t"}`. They change no number.
 
     >>> stock = Stock(catch=pd.Series([12.0, 15.5], index=[2001, 2002]))
     >>> float(stock.catch.sum())
@@ -63,6 +65,7 @@ class Stock:
     part_weights_at_age = _Copied[dict[str, pd.DataFrame]]()
     index_timing = _Copied[dict[str, float]]()
     index_kind = _Copied[dict[str, str]]()
+    units = _Copied[dict[str, str]]()
     plus_group: bool
     name: str
     notes: tuple[str, ...]
@@ -92,6 +95,7 @@ class Stock:
         name: str = "stock",
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
+        units: Mapping[str, str] | None = None,
     ) -> None:
         notes, warnings = _sentences(notes), _sentences(warnings)
         if not isinstance(plus_group, bool | np.bool_ | None):
@@ -130,6 +134,7 @@ class Stock:
             "part_weights_at_age": part_weights,
             "index_timing": stock_indices.index_timings(index_timing, names, warnings),
             "index_kind": stock_indices.index_kinds(index_kind, names, warnings),
+            "units": _units(units or {}),
         }
         vars(self).update(
             _tables=tables,
@@ -166,6 +171,7 @@ class Stock:
             "plus_group": self.plus_group,
             "index_timing": self.index_timing,
             "index_kind": self.index_kind,
+            "units": self.units,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -183,7 +189,7 @@ class Stock:
                 arguments[name] = table
             else:
                 raise fault(name, "a Stock has no such table. Use the names of `to_tables`.")
-        known = ("name", "plus_group", "index_timing", "index_kind", "notes", "warnings")
+        known = ("name", "plus_group", "index_timing", "index_kind", "units", "notes", "warnings")
         return cls(**arguments, **{key: metadata[key] for key in known if key in metadata})
 
     def until(self, year: int) -> "Stock":
@@ -238,6 +244,15 @@ class Stock:
 
 def _sentences(given: Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else [str(sentence) for sentence in given]
+
+
+def _units(given: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise fault("units", 'give a unit for each table, such as {"catch": "t"}.')
+    try:
+        return checked_units(given)
+    except ValueError as error:
+        raise fault("units", f"{error}.") from None
 
 
 def _total_catch(given: object, notes: list[str]) -> pd.Series:

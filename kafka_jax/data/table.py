@@ -36,6 +36,7 @@ class Table:
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
 
     def name_of(self, column: Column) -> str:
         label = say(" ({})", quoted(column.header)) if column.header else ""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.data.stock import Stock
+from kafka_jax.data.units import MEAN_WEIGHTS, TOTAL, Unit, Units, parse_unit
 
 
 def catch_weights(stock: Stock) -> pd.DataFrame | None:
@@ -30,6 +31,45 @@ def usual_ratio(products: pd.Series, total: pd.Series) -> float:
     ratios = (products / total).to_numpy()
     usable = ratios[np.isfinite(ratios) & (ratios > 0)]
     return float(np.quantile(usable, 0.5, method="lower")) if len(usable) else 1.0
+
+
+def unit_of(stock: Stock, table: str) -> Unit | None:
+    text = stock.units.get(table)
+    return parse_unit(text, table) if text else None
+
+
+def units_at_age(stock: Stock, weights_are_replaced: bool = False) -> Units:
+    """Of numbers at age, and of those times the weights. There are none if the total belies them.
+
+    Weights that a model file puts in place of the data's need not be in the data's unit.
+    """
+    if units_conflict(stock):
+        return Units()
+    named = _named_units(stock)
+    if not weights_are_replaced or stock.weight_at_age is None:
+        return named
+    has_own = stock.catch_weight_at_age is not None
+    return Units(named.numbers, None, named.catch_weight if has_own else None)
+
+
+def _named_units(stock: Stock) -> Units:
+    numbers = unit_of(stock, "catch_at_age")
+    in_stock, in_catch = (
+        weight.times(numbers) if (weight := unit_of(stock, table)) else None
+        for table in MEAN_WEIGHTS
+    )
+    return Units(numbers, in_stock, in_stock if stock.catch_weight_at_age is None else in_catch)
+
+
+def units_conflict(stock: Stock) -> bool:
+    """Whether numbers times weights, in their units, are far from the total catch in its own."""
+    by_ages, of_total = _named_units(stock).catch_weight, unit_of(stock, TOTAL)
+    if by_ages is None or of_total is None or by_ages.base != of_total.base:
+        return False
+    products, total = catch_in_weight(stock), stock.catch
+    if products is None or total is None:
+        return False
+    return bool(abs(np.log10(usual_ratio(products, total)) + by_ages.power - of_total.power) > 1)
 
 
 def years_without_ages(stock: Stock) -> pd.Index:

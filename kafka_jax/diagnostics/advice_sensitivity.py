@@ -9,7 +9,7 @@ import pandas as pd
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.futures import Basis, Futures
 from kafka_jax.basics.messages import joined, said, say
-from kafka_jax.basics.remarks import Remarks, listing, number
+from kafka_jax.basics.remarks import Remarks, amount, listing
 from kafka_jax.diagnostics.checks import Findings, changes_status, judged
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.errors import InputError
@@ -93,7 +93,7 @@ def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings
     if whole is None or not outcomes:  # The check of the refits themselves says why.
         return Findings({}, [])
     moved = [name for name, outcome in outcomes.items() if outcome.differs_from(whole)]
-    catches = joined(say("{} {}", name, number(outcome.tac)) for name, outcome in outcomes.items())
+    catches = joined(say("{} {}", name, amount(outcome.tac, "catch")) for name, outcome in outcomes.items())
     verdict = "No single index changes the status, or moves the catch by half."
     if moved:
         verdict = say("Without {}, the status changes or the catch moves by half.", listing(moved))
@@ -103,7 +103,7 @@ def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings
         "fail",
         say(
             "The catch is {} with all, and without each: {}. {}",
-            number(whole.tac),
+            amount(whole.tac, "catch"),
             catches,
             said(verdict),
         ),

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from kafka_jax.basics.remarks import Remarks
     from kafka_jax.data import Stock
+    from kafka_jax.data.units import Units
     from kafka_jax.diagnostics.checks import OwnChecks
     from kafka_jax.problem.model import Model
     from kafka_jax.problem.simulator import Simulator
@@ -63,6 +64,13 @@ class Family(ABC):
     def simulator(self) -> "type[Simulator] | None":
         """The operating model that grids and `simulate` know by this family's name."""
         return None
+
+    def units(self, stock: "Stock", model: "Model") -> "Units":
+        """The units of this model's amounts. By default all are in that of the total catch."""
+        from kafka_jax.data.totals import unit_of
+        from kafka_jax.data.units import Units
+
+        return Units(None, unit_of(stock, "catch"), unit_of(stock, "catch"))
 
     def checks(self) -> "OwnChecks | None":
         """The diagnostics that this family adds to those of every model."""

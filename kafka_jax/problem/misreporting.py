@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kafka_jax.basics.arrays import AnyArray
-from kafka_jax.basics.messages import said, say
+from kafka_jax.basics.messages import Message, parsed, said, say
 from kafka_jax.basics.remarks import Remarks, listing, spans
 from kafka_jax.basics.settings import toml_key
 from kafka_jax.errors import InputError
@@ -20,6 +20,13 @@ from kafka_jax.problem.priors import Prior, fixed, lognormal
 
 INFORMATIVE_LOG_SD = 0.5
 FEWEST_TRUSTED = 3
+
+_UNIDENTIFIED = (
+    "These data cannot identify unreported catch in {}. {}. It could be estimated if one index's "
+    "catchability were known (fix {} under [parameters], or give it a narrow prior), or if the "
+    "catch were trusted in some of an index's years (list only the doubted years in "
+    "misreported_years)."
+)
 
 
 class Misreporting(NamedTuple):
@@ -33,6 +40,14 @@ class Misreporting(NamedTuple):
 def reported_fraction(params: Mapping[str, AnyArray], blocks: AnyArray) -> AnyArray:
     """The reported fraction of one year, from that year's row of blocks."""
     return (params["reported_fraction"].reshape(-1) ** blocks).prod()
+
+
+def is_unidentified(remarks: Remarks) -> bool:
+    """Whether a fit was found unable to estimate the unreported catch of some years."""
+    return any(
+        isinstance(text, Message) and text.template == parsed(_UNIDENTIFIED)[0]
+        for text in (*remarks.notes, *remarks.warnings)
+    )
 
 
 def catchability_key(sources: Iterable[str]) -> str:
@@ -100,18 +115,10 @@ def plan_misreporting(
                 if prior is None or prior.is_fixed
                 else say("The stock's size then follows the prior on {} alone", name)
             )
-            remarks.warn(
-                say(
-                    "These data cannot identify unreported catch in {}. {}. It could be "
-                    "estimated if one index's catchability were known (fix {} under "
-                    "[parameters], or give it a narrow prior), or if the catch were trusted in "
-                    "some of an index's years (list only the doubted years in "
-                    "misreported_years).",
-                    period,
-                    outcome,
-                    catchability_key(observed),
-                )
-            )
+            # It is true of nearly every fit, so only one who asked for the estimate is warned.
+            is_asked = misreported_years is not None or (prior is not None and not prior.is_fixed)
+            tell = remarks.warn if is_asked else remarks.note
+            tell(say(_UNIDENTIFIED, period, outcome, catchability_key(observed)))
     is_unasked = misreported_years is None and priors == [None]
     if known_q and is_unasked and not known_catchabilities(known_q, given, widest=0.0):
         remarks.warn(

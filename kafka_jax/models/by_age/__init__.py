@@ -6,6 +6,8 @@ from kafka_jax.problem.quantities import Quantity
 
 if TYPE_CHECKING:
     from kafka_jax.data import Stock
+    from kafka_jax.data.units import Units
+    from kafka_jax.problem.model import Model
 
 NEEDS = "catch_at_age and at least one index"
 
@@ -22,6 +24,14 @@ QUANTITIES = (
     Quantity("catch_estimated", "Estimated catch, in numbers", "numbers", ("removals",), True),
     Quantity("reported_fraction", "Reported fraction", "ratio", headline=True),
 )
+
+
+def units(stock: "Stock", model: "Model") -> "Units":
+    from kafka_jax.data.totals import units_at_age
+    from kafka_jax.models.by_age.settings import TableSettings
+
+    assert isinstance(model, TableSettings)
+    return units_at_age(stock, weights_are_replaced=model.biology.weight_at_age is not None)
 
 
 def has_catch_at_age_and_an_index(stock: "Stock") -> bool:

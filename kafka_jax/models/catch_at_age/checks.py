@@ -3,7 +3,7 @@
 import pandas as pd
 
 from kafka_jax.basics.messages import joined, say
-from kafka_jax.basics.remarks import number
+from kafka_jax.basics.remarks import amount
 from kafka_jax.diagnostics.checks import Check, OwnChecks, judged
 from kafka_jax.diagnostics.refits import Refitter
 from kafka_jax.storage.assessment import rows_of
@@ -18,7 +18,7 @@ def _agreement(refitter: Refitter) -> list[Check]:
         for member in refitter.members
     )
     each = [
-        say("{}, {} to {}", row["model"], number(row["lower"]), number(row["upper"]))
+        say("{}, {} to {}", row["model"], amount(row["lower"], "stock"), amount(row["upper"], "stock"))
         for row in last.to_dict("records")
     ]
     return [

@@ -9,6 +9,8 @@ from kafka_jax.problem.quantities import Quantity
 if TYPE_CHECKING:
     from kafka_jax.basics.remarks import Remarks
     from kafka_jax.data import Stock
+    from kafka_jax.data.units import Units
+    from kafka_jax.problem.model import Model
     from kafka_jax.diagnostics.checks import OwnChecks
     from kafka_jax.problem.simulator import Simulator
     from kafka_jax.report.plate import Gallery
@@ -47,6 +49,9 @@ class CohortFamily(Family):
         from kafka_jax.models.cohort.checks import CHECKS
 
         return CHECKS
+
+    def units(self, stock: "Stock", model: "Model") -> "Units":
+        return by_age.units(stock, model)
 
     def gallery(self) -> "Gallery":
         from kafka_jax.models.cohort.figures import GALLERY

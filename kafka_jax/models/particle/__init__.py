@@ -7,6 +7,8 @@ from kafka_jax.problem.quantities import Quantity
 
 if TYPE_CHECKING:
     from kafka_jax.data import Stock
+    from kafka_jax.data.units import Units
+    from kafka_jax.problem.model import Model
     from kafka_jax.report.plate import Gallery
 
 
@@ -23,6 +25,12 @@ class ParticleFamily(Family):
         from kafka_jax.models.particle.settings import Particle
 
         return {"particle": (Particle, {})}
+
+    def units(self, stock: "Stock", model: "Model") -> "Units":
+        from kafka_jax.data.totals import unit_of
+        from kafka_jax.data.units import Units
+
+        return Units(numbers=unit_of(stock, "abundance_at_age"))
 
     def gallery(self) -> "Gallery":
         from kafka_jax.models.particle.figures import GALLERY

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.basics.messages import joined, say
-from kafka_jax.basics.remarks import number
+from kafka_jax.basics.remarks import amount
 from kafka_jax.diagnostics.advice_sensitivity import outcome_of, outcome_table
 from kafka_jax.diagnostics.checks import LEAST_MOVE, Findings, changes_status, judged
 from kafka_jax.diagnostics.refits import Refitter
@@ -88,7 +88,7 @@ def from_each_start(refitter: Refitter, settings: AdviceSettings) -> Findings:
     }
     if whole is None or not outcomes:
         return Findings({}, [])
-    catches = joined(number(outcome.tac) for outcome in outcomes.values())
+    catches = joined(amount(outcome.tac, "catch") for outcome in outcomes.values())
     moved = [outcome for outcome in outcomes.values() if outcome.differs_from(whole)]
     check = judged(
         "Advice from other starts",
@@ -96,7 +96,7 @@ def from_each_start(refitter: Refitter, settings: AdviceSettings) -> Findings:
         "fail" if any(outcome.is_much_lower_than(whole) for outcome in moved) else "warn",
         say(
             "The catch is {}. From a start at {} of K it is {}.",
-            number(whole.tac),
+            amount(whole.tac, "catch"),
             joined(map(float, outcomes)),
             catches,
         ),

@@ -134,11 +134,13 @@ class Fit(Assessment):
     def _files(self, lang: str) -> dict[str, bytes]:
         from kafka_jax.report.page import render
         from kafka_jax.storage.netcdf import to_netcdf
+        from kafka_jax.storage.workbooks import xlsx_bytes
 
         page, figures = render(self, lang)
         return {
             **{f"figures/{name}.svg": drawing for name, drawing in figures.items()},
             **{f"{name}.csv": csv_bytes(table) for name, table in self.tables.items()},
+            "results.xlsx": xlsx_bytes(self.tables),
             "summary.json": json_bytes(self.summary),
             "model.toml": self.model_file.encode(),
             "fit.nc": to_netcdf(self),

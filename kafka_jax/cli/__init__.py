@@ -38,7 +38,7 @@ Methods = Annotated[
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Device = Annotated[str | None, typer.Option(metavar="cpu|gpu", help="Where to compute.")]
-Language = Annotated[str, typer.Option(metavar="en|ru", help="The report's language.")]
+Language = Annotated[str, typer.Option(metavar="en|ru", help="Of the report and the summary.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler.")]
 Workers = Annotated[int | None, typer.Option(help="Threads; one a core by default.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the random numbers.")]
@@ -147,7 +147,7 @@ def simulate(
     if seal:
         simulating.write_sealed(folder, seed, operating)
         return
-    simulating.write_simulation(folder, seed or 0, operating)
+    simulating.write_simulated(folder, seed or 0, operating)
     print(f"The data are in {folder}, and the truth is in {folder / 'truth'}. To assess it:")
     print(f'  kafka-jax fit "{folder}" --model "{folder / "model.toml"}"')
 
@@ -218,8 +218,8 @@ def demo(
     lang: Language = "en",
 ) -> None:
     """Simulate a stock with unreported catch, fit it, and write the report."""
+    from kafka_jax.cli.demonstrating import run_demo
     from kafka_jax.cli.fitting import Request
-    from kafka_jax.cli.simulating import run_demo
 
     if not run_demo(Request(out, method, seed, device, lang)).converged:
         raise typer.Exit(NOT_CONVERGED)

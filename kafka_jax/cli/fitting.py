@@ -6,15 +6,18 @@ from typing import NamedTuple
 from kafka_jax import api
 from kafka_jax._xla.runtime import computing
 from kafka_jax.basics.language import translator
+from kafka_jax.basics.messages import say
 from kafka_jax.data import read
 from kafka_jax.errors import InputError
 from kafka_jax.fitting.job import SelfRunning
 from kafka_jax.fitting.restoring import setup_of
+from kafka_jax.report.text import summarise
 from kafka_jax.storage.folders import check_writable
 from kafka_jax.storage.model_files import find_model
 
 _ALWAYS_WRITTEN = (
     "states.csv", "parameters.csv", "summary.json", "model.toml", "fit.nc", "report.html",
+    "results.xlsx",
 )  # fmt: skip
 
 
@@ -69,7 +72,8 @@ def _language_of(report: Path) -> str:
 
 def _save(fit: api.Fit, out: Path, language: str) -> None:
     kept = fit.save(out, language)
-    print(fit)
+    translate = translator(language)
+    print(summarise(fit, language))
     for path in kept:
-        print(f"An earlier result that had been edited is kept as {path}")
-    print(f"\nThe report is {out / 'report.html'}")
+        print(translate(say("An earlier result that had been edited is kept as {}", path)))
+    print("\n" + translate(say("The report is {}", out / "report.html")))

@@ -1,22 +1,18 @@
-"""The simulate and demo commands."""
+"""The simulate and score commands."""
 
 import os
 import secrets
 import sys
 from pathlib import Path
 
-import numpy as np
 import tomli_w
 import typer
 
-from kafka_jax.api import Fit
 from kafka_jax.basics.settings import validated
-from kafka_jax.cli.fitting import Request, fit_files
 from kafka_jax.data.estimates import read_estimates
 from kafka_jax.errors import InputError
 from kafka_jax.problem.registry import simulator_named
 from kafka_jax.problem.simulator import Simulator
-from kafka_jax.storage.assessment import rows_of
 from kafka_jax.storage.folders import csv_bytes, write_folder
 from kafka_jax.storage.model_files import model_toml
 from kafka_jax.storage.toml_files import FORMAT_VERSION
@@ -34,18 +30,23 @@ def operating_model(production: bool, assignments: list[str]) -> Simulator:
     )
 
 
-def write_simulation(folder: Path, seed: int, settings: Simulator) -> Simulation:
+def write_simulated(folder: Path, seed: int, settings: Simulator) -> None:
     simulation = simulate(settings, seed)
-    used = {"format_version": FORMAT_VERSION, "seed": seed, **settings.model_dump(mode="json")}
     header = "# What the assessor is taken to know: the nominal biology and catchabilities.\n\n"
+    write_simulation(folder, simulation, seed, settings, header + model_toml(simulation.model))
+
+
+def write_simulation(
+    folder: Path, simulation: Simulation, seed: int, settings: Simulator, model_file: str
+) -> None:
+    used = {"format_version": FORMAT_VERSION, "seed": seed, **settings.model_dump(mode="json")}
     texts = {
         **simulation.stock.to_csv_texts(),
-        "model.toml": header + model_toml(simulation.model),
+        "model.toml": model_file,
         "truth/settings.toml": tomli_w.dumps(used),
     }
     files = {name: text.encode() for name, text in texts.items()}
     write_folder(folder, files | {"truth/truth.csv": csv_bytes(simulation.truth.reset_index())})
-    return simulation
 
 
 def _passphrase(confirm: bool) -> str:
@@ -80,21 +81,3 @@ def print_scores(folder: Path, estimates: Path) -> None:
         "interval.\n"
     )
     print(scores.round(3).to_string(index=False, na_rep="-"))
-
-
-def run_demo(request: Request) -> Fit:
-    settings = operating_model(False, [])
-    fraction = settings.reported_fraction
-    print(f"A simulated stock, of whose catch about {fraction:.0%} is reported.\n")
-    data = request.out / "simulated-stock"
-    truth = write_simulation(data, request.seed or 0, settings).truth["abundance"].to_numpy()
-    fit = fit_files(data, str(data / "model.toml"), request)
-    print("\nAgainst the true stock, over all years:")
-    for quantity, label in (
-        ("abundance_uncorrected", "cohort analysis"),
-        ("abundance", "corrected"),
-    ):
-        estimate = rows_of(fit.states, fit.runs[0], quantity=quantity)["estimate"].to_numpy()
-        error = estimate / truth - 1
-        print(f"  {label:16} bias {np.median(error):+.0%}, usual miss {np.median(abs(error)):.0%}")
-    return fit

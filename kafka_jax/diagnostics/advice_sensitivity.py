@@ -93,7 +93,9 @@ def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings
     if whole is None or not outcomes:  # The check of the refits themselves says why.
         return Findings({}, [])
     moved = [name for name, outcome in outcomes.items() if outcome.differs_from(whole)]
-    catches = joined(say("{} {}", name, amount(outcome.tac, "catch")) for name, outcome in outcomes.items())
+    catches = joined(
+        say("{} {}", name, amount(outcome.tac, "catch")) for name, outcome in outcomes.items()
+    )
     verdict = "No single index changes the status, or moves the catch by half."
     if moved:
         verdict = say("Without {}, the status changes or the catch moves by half.", listing(moved))

@@ -9,15 +9,15 @@ from kafka_jax.report.drawing import (
     GREEN,
     GREY,
     PALE,
-    RED,
+    amounts_by_year,
     band,
     bars,
-    by_year,
     legend_below,
     panels,
 )
-from kafka_jax.report.labels import CATCH_IN
-from kafka_jax.report.words import has_limit
+from kafka_jax.report.scales import Scales
+from kafka_jax.report.summary_figure import mark_levels
+from kafka_jax.report.words import target_rate
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 _YEARS_BACK = 20
@@ -31,11 +31,10 @@ def forecast(assessment: Assessment) -> Figure:
     measure = advice["measure"]
     band(stock, states[states["quantity"] == measure], BLUE, "Estimated")
     band(stock, ahead[ahead["quantity"] == measure], GREEN, "Forecast")
-    if has_limit(assessment):
-        stock.axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
-    if advice["trigger"] > 0:
-        stock.axhline(advice["trigger"], color=GREY, linewidth=1, linestyle="--", label="Trigger")
-    for name in (assessment.roles.removals, assessment.roles.catch):
+    mark_levels(stock, assessment)
+    # The past is shown on the advice's own basis.
+    removals = assessment.roles.removals if advice["basis"] == "total" else ""
+    for name in (removals, assessment.roles.catch):
         past = states[states["quantity"] == name]
         if len(past):
             bars(catch, past["year"], past["estimate"], PALE)
@@ -47,8 +46,9 @@ def forecast(assessment: Assessment) -> Figure:
         for one, quantity in ((stock, measure), (catch, "catch")):
             rows = update[update["quantity"] == quantity]
             one.plot(rows["year"], rows["old"], ":", color="black", label="Before the correction")
-    by_year(stock, assessment.family.quantity(measure).label)
-    by_year(catch, CATCH_IN[advice["unit"]])
+    scales = Scales(assessment)
+    amounts_by_year(stock, scales, measure)
+    amounts_by_year(catch, scales, "catch")
     legend_below(figure, stock, columns=5)
     return figure
 
@@ -68,8 +68,7 @@ def kobe(assessment: Assessment) -> Figure:
     if not roles.has_own_msy:
         advice = assessment.tables["advice"].iloc[0]
         points = assessment.tables["reference_points"].set_index("point")["estimate"]
-        is_f = advice["rate"] > 0 and advice["rule"] != "share"
-        rate = advice["rate"] if is_f else points.get("f40", points["recent"])
+        rate = target_rate(assessment) or points.get("f40", points["recent"])
         units = advice["limit"], rate or 1.0
         labels = ["Stock / limit", "Fishing mortality / target"]
     x, y = (
@@ -77,7 +76,7 @@ def kobe(assessment: Assessment) -> Figure:
         for name, unit in zip(names, units, strict=True)
     )
     x = x.loc[y.index]
-    figure, (axes,) = panels(1, height=4.2)
+    figure, (axes,) = panels(1, height=3.8)
     right, top = _reach(x), _reach(y)
     for across, up, colour in (
         ((0, 1), (1, top), "#f3c6b0"),

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kafka_jax.basics.remarks import number
+from kafka_jax.report.scales import Scales
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
@@ -86,14 +87,20 @@ def by_year(axes: Axes, title: str, ticks: int = 6) -> None:
     """Finish a plot of amounts against years."""
     axes.set_title(title)
     axes.set_ylim(bottom=0)
-    axes.locator_params(axis="y", nbins=5)
+    axes.locator_params(axis="y", nbins=4, steps=[1, 2, 2.5, 5, 10])
     in_full(axes.yaxis)
     whole_years(axes, ticks)
 
 
-def in_full(axis: Axis) -> None:
+def amounts_by_year(axes: Axes, scales: Scales, quantity: str, ticks: int = 6) -> None:
+    """Finish a plot of one of the fit's quantities. Only the ticks are scaled, and not the data."""
+    by_year(axes, scales.title(quantity), ticks)
+    in_full(axes.yaxis, scales.of(quantity).divisor)
+
+
+def in_full(axis: Axis, divisor: float = 1.0) -> None:
     """Each tick written out, with no power of ten set apart at the axis' end."""
-    axis.set_major_formatter(lambda value, _: number(round(value, 15) + 0.0))
+    axis.set_major_formatter(lambda value, _: number(round(value / divisor, 15) + 0.0))
 
 
 def whole_years(axes: Axes, ticks: int = 6) -> None:

@@ -9,9 +9,19 @@ from scipy.special import betainc
 from kafka_jax.basics.messages import Verbatim
 from kafka_jax.problem.model import AVERAGE
 from kafka_jax.problem.observations import CATCH
-from kafka_jax.report.drawing import BLUE, COLOURS, GREEN, RED, band, by_year, legend_below, panels
+from kafka_jax.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    RED,
+    amounts_by_year,
+    band,
+    by_year,
+    legend_below,
+    panels,
+)
 from kafka_jax.report.labels import CELLS, METHODS
-from kafka_jax.report.plate import Plate
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 _METHOD_COLOURS = {"nuts": BLUE, "map": RED, "ga": GREEN}
@@ -52,7 +62,7 @@ def methods(assessment: Assessment) -> Figure:
         else:
             dashes = "--" if run.method == "map" else ":"
             axes[0].plot(states["year"], states["estimate"], dashes, color=colour, label=label)
-    by_year(axes[0], assessment.family.quantity(quantity).label)
+    amounts_by_year(axes[0], Scales(assessment), quantity)
     if len(table):
         _places(axes[1], table, [run.method for run in runs])
     legend_below(figure, axes[0])
@@ -102,16 +112,3 @@ def weights(assessment: Assessment) -> Figure:
         density.set(title="Density of each weight", xlim=(0, 1), ylim=(0, None))
     legend_below(figure, axes[0])
     return figure
-
-
-def _plain_stock(assessment: Assessment) -> Figure:
-    names = list(dict.fromkeys(filter(None, assessment.roles.monitored)))
-    figure, axes = panels(len(names), 3)
-    for one, name in zip(axes, names, strict=True):
-        band(one, assessment.main_rows("states", quantity=name), BLUE)
-        by_year(one, assessment.family.quantity(name).label)
-    return figure
-
-
-# For a family that draws nothing of its own.
-PLAIN_STOCK = Plate("stock", "stock", "states", _plain_stock, "Stock", "In the data's units.")

@@ -1,9 +1,14 @@
 """Draw a fit's figure by name, in the reader's language."""
 
+import re
+from collections.abc import Sequence
+
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import Formatter
 
 from kafka_jax.basics.language import Translate
+from kafka_jax.basics.messages import Number
 from kafka_jax.basics.settings import suggestion
 from kafka_jax.errors import InputError
 from kafka_jax.report.drawing import saved, style
@@ -32,8 +37,30 @@ def finished(figure: Figure, translate: Translate) -> Figure:
     """In the reader's language, and laid out for the lengths of those words."""
     for text in _wording(figure):
         text.set_text(translate(text.get_text()))
+    if translate(Number(".")) != ".":
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            axis.set_major_formatter(_TranslatedTicks(axis.get_major_formatter(), translate))
     arrange(figure)
     return figure
+
+
+class _TranslatedTicks(Formatter):
+    """Another formatter's ticks, with the reader's decimal mark in those that are numbers."""
+
+    def __init__(self, english: Formatter, translate: Translate) -> None:
+        self._english, self._translate = english, translate
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._marked(self._english(x, pos))
+
+    def set_locs(self, locs: Sequence[float]) -> None:
+        self._english.set_locs(list(locs))
+
+    def get_offset(self) -> str:
+        return self._marked(self._english.get_offset())
+
+    def _marked(self, label: str) -> str:
+        return self._translate(Number(label)) if re.fullmatch(r"[-−+\d.e% ]+", label) else label
 
 
 def _wording(figure: Figure) -> list[Text]:

@@ -1,9 +1,11 @@
 """The few numbers that a reader wants first."""
 
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
-from kafka_jax.basics.remarks import number
-from kafka_jax.storage.assessment import Assessment, rows_of
+from kafka_jax.basics.messages import say
+from kafka_jax.report.scales import Scales
+from kafka_jax.storage.assessment import Assessment
 
 
 class Headline(NamedTuple):
@@ -13,26 +15,31 @@ class Headline(NamedTuple):
     interval: str
 
 
-def _interval(lower: float, upper: float) -> str:
-    return f"{number(lower)} to {number(upper)}" if lower < upper else ""
+def headlines(assessment: Assessment, scales: Scales) -> list[Headline]:
+    """Of the main run: each series in its last year, and the chief parameters.
 
+    Where the advice has its own figure for one of these, from its draws, that figure stands alone.
+    """
 
-def headlines(assessment: Assessment) -> list[Headline]:
-    """Of the main run: each series in its last year, and the chief parameters."""
-    run = assessment.runs[0]
-    lines = []
-    labels = {one.name: one.label for one in assessment.family.quantities if one.headline}
-    roles = assessment.roles
-    for name, label in labels.items():
+    def line(name: str, years: str, row: Mapping[Hashable, Any]) -> Headline:
+        estimate, *ends = (scales.of(name).number(row[k]) for k in ("estimate", "lower", "upper"))
+        interval = say("{} to {}", *ends) if row["lower"] < row["upper"] else ""
+        return Headline(scales.title(name), years, estimate, interval)
+
+    lines, roles = [], assessment.roles
+    names = [one.name for one in assessment.family.quantities if one.headline]
+    for name in names:
         # Of two quantities that could play a part, such as the catch in two units, one is shown.
         if assessment.family.quantity(name).roles and name not in roles:
             continue
-        for row in rows_of(assessment.states, run, quantity=name).tail(1).to_dict("records"):
-            interval = _interval(row["lower"], row["upper"])
-            lines.append(Headline(label, str(row["year"]), number(row["estimate"]), interval))
-    for row in rows_of(assessment.parameters, run, fixed=False).to_dict("records"):
+        if name == roles.removals and "advice" in assessment.tables:
+            continue
+        for row in assessment.main_rows("states", quantity=name).tail(1).to_dict("records"):
+            lines.append(line(name, str(row["year"]), row))
+    points = assessment.tables.get("reference_points")
+    of_advice = {} if points is None else points.set_index("point").to_dict("index")
+    for row in assessment.main_rows("parameters", fixed=False).to_dict("records"):
         name, _, years = row["parameter"].rstrip("]").partition("[")
-        if name in labels:
-            interval = _interval(row["lower"], row["upper"])
-            lines.append(Headline(labels[name], years, number(row["estimate"]), interval))
+        if name in names:
+            lines.append(line(name, years, of_advice.get(name, row)))
     return lines

@@ -3,7 +3,7 @@
 from kafka_jax.basics.messages import Number, said
 from kafka_jax.problem.family import Family
 
-_OF_ADVICE = {"catch": "Catch", "tac": "Catch limit"}
+_OF_ADVICE = {"catch": "Catch", "tac": "TAC"}
 
 COLUMNS = {
     "model": "Model",
@@ -16,8 +16,8 @@ COLUMNS = {
     "source": "Index",
     "value": "Value",
     "estimate": "Estimate",
-    "lower": "2.5%",
-    "upper": "97.5%",
+    "lower": Number("2.5%"),
+    "upper": Number("97.5%"),
     "fixed": "Fixed",
     "ess": "Effective sample size",
     "r_hat": "R-hat",
@@ -90,10 +90,8 @@ COLUMNS = {
     "catch_change_percent": "Change in the catch, %",
     "change": "Change",
     "case": "Case",
-    "tac": "Catch limit",
+    "tac": "TAC",
     "stock_status": "Status",
-    "stock_over_limit": "Stock / limit",
-    "stock_over_bmsy": "Biomass / Bmsy",
 }
 
 _POINTS = {
@@ -135,6 +133,9 @@ CELLS = {
         "below_trigger": "Below the trigger",
         "below_bmsy": "Below Bmsy",
         "above": "Above every level",
+        "above_limit": "Above the limit",
+        "above_trigger": "Above the trigger",
+        "above_bmsy": "Above Bmsy",
         "unknown": "Unknown",
     },
     "point": _POINTS,
@@ -153,7 +154,6 @@ CELLS = {
     },
 }
 
-CATCH_IN = {"numbers": "Catch in numbers", "weight": "Catch in weight"}
 METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
 
 

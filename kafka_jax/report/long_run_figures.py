@@ -1,5 +1,6 @@
 """Figures of the stock-recruit curves, and of the long run at each rate of fishing."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -17,7 +18,8 @@ from kafka_jax.report.drawing import (
     panels,
 )
 from kafka_jax.report.labels import CELLS
-from kafka_jax.report.words import has_limit
+from kafka_jax.report.scales import Scales
+from kafka_jax.report.words import has_limit, target_rate
 from kafka_jax.storage.assessment import Assessment
 
 _LABELLED_YEARS = 3
@@ -25,7 +27,7 @@ _LABELLED_YEARS = 3
 
 def stock_recruits(assessment: Assessment) -> Figure:
     pairs, curves = assessment.tables["stock_recruits"], assessment.tables["recruitment_curves"]
-    advice, roles = assessment.tables["advice"].iloc[0], assessment.roles
+    advice = assessment.tables["advice"].iloc[0]
     figure, (axes,) = panels(1, height=3.6)
     for colour, (name, rows) in zip(COLOURS[2:], curves.groupby("curve", sort=False), strict=False):
         if name == advice["recruitment"]:
@@ -49,12 +51,20 @@ def stock_recruits(assessment: Assessment) -> Figure:
         )
     if has_limit(assessment):
         axes.axvline(advice["limit"], color=RED, linewidth=1, label="Limit")
-    labels = [assessment.family.quantity(name).label for name in (roles.stock, roles.recruitment)]
-    axes.set(xlabel=labels[0], ylabel=labels[1], xlim=(0, curves["stock"].max()), ylim=(0, None))
-    in_full(axes.xaxis)
-    in_full(axes.yaxis)
+    axes.set_xlim(0, curves["stock"].max())
+    recruits_by_stock(axes, assessment)
     legend_below(figure, axes)
     return figure
+
+
+def recruits_by_stock(axes: Axes, assessment: Assessment) -> None:
+    """Finish a plot of recruits against the stock."""
+    roles, scales = assessment.roles, Scales(assessment)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.locator_params(nbins=5)
+    for axis, name in ((axes.xaxis, roles.stock), (axes.yaxis, roles.recruitment)):
+        axis.set_label_text(scales.title(name))
+        in_full(axis, scales.of(name).divisor)
 
 
 def long_run(assessment: Assessment) -> Figure:
@@ -77,20 +87,21 @@ def long_run(assessment: Assessment) -> Figure:
         band(one, plain.rename(columns=columns), BLUE, "At a constant rate")
     axes[2].plot(plain["fishing"], plain["risk"], color=BLUE)
     if len(ruled):
-        axes[2].plot(ruled["fishing"], ruled["risk"], color=GREEN, label="With the trigger")
-    axes[2].axhline(ACCEPTED_RISK, color=GREY, linewidth=0.8, linestyle=":")
+        axes[2].plot(ruled["fishing"], ruled["risk"], color=COLOURS[3], label="With the trigger")
+    axes[2].axhline(ACCEPTED_RISK, color=GREY, linewidth=0.8, linestyle=":", label="Accepted risk")
     if has_limit(assessment):
         axes[1].axhline(advice["limit"], color=RED, linewidth=1, label="Limit")
-    family, roles = assessment.family, assessment.roles
-    titles = "Yield", family.quantity(roles.stock).label, "Years below the limit"
+    roles, scales = assessment.roles, Scales(assessment)
+    titles = scales.catch.titled("Yield"), scales.title(roles.stock), "Years below the limit"
     for one, title in zip(axes, titles, strict=True):
         if fmsy:
             one.axvline(fmsy, color="black", linewidth=0.8, linestyle="--", label="Fmsy")
-        one.set(
-            title=title, xlabel=family.quantity(roles.fishing).label, xlim=(0, None), ylim=(0, None)
-        )
-        one.locator_params(nbins=5)
-        in_full(one.yaxis)
-    axes[2].yaxis.set_major_formatter(PercentFormatter(1.0))
+        if rate := target_rate(assessment):
+            one.axvline(rate, color=GREEN, linewidth=1.2, linestyle="-.", label="Target rate")
+        one.set(title=title, xlabel=scales.title(roles.fishing), xlim=(0, None), ylim=(0, None))
+        one.locator_params(nbins=4)
+    in_full(axes[0].yaxis, scales.catch.divisor)
+    in_full(axes[1].yaxis, scales.stock.divisor)
+    axes[2].yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     legend_below(figure, *axes)
     return figure

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from kafka_jax.advice.long_run import ACCEPTED_RISK
-from kafka_jax.basics.messages import Verbatim
+from kafka_jax.basics.messages import Number, Verbatim
 from kafka_jax.basics.remarks import number
 from kafka_jax.report.drawing import (
     BLUE,
@@ -108,7 +108,7 @@ def rule_map(scores: pd.DataFrame, across: str, up: str, titles: pd.Series) -> F
         )
         highest = shown.argmax() if is_safe.any(axis=None) else -1
         for at, (row, column) in enumerate(np.ndindex(*catch.shape)):
-            text = Verbatim(
+            text = Number(
                 f"{number(catch.to_numpy().item(at))}\n{risk.to_numpy()[row, column]:.1%}"
             )
             colour = "black" if is_safe.to_numpy()[row, column] else RED

@@ -1,17 +1,25 @@
-"""The report: one HTML page that needs no other file."""
+"""The report: one HTML page that needs no other file.
 
-from typing import Any
+It is made in two steps. Each of `wanted_drawings` is drawn on its own, and then `filled_page`
+takes them all.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kafka_jax.basics.language import Translate, translator
 from kafka_jax.report import words
+from kafka_jax.report.basis import basis
 from kafka_jax.report.drawing import embedded
 from kafka_jax.report.figures import svg
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.plate import Fold, Section
+from kafka_jax.report.plate import CHAPTER_TITLES, Fold, Section
 from kafka_jax.report.plates import gallery_of, plates
+from kafka_jax.report.scales import Scales
 from kafka_jax.report.tables import cells, shown_tables
 from kafka_jax.storage.assessment import Assessment
 
@@ -20,65 +28,92 @@ TEMPLATES = Environment(
 )
 
 
-def _sections(assessment: Assessment, translate: Translate) -> list[Section]:
-    """The family's own, with their tables as cells and their figures drawn."""
+class Drawing(NamedTuple):
+    """A figure's name, and its number if it is one of a series."""
 
-    def shown(table: pd.DataFrame | None) -> Any:
-        return None if table is None else cells(table, translate, assessment.family)
-
-    def drawn(section: Section, fold: Fold) -> Any:
-        image = fold.has_figure and embedded(
-            svg(assessment, section.figure, translate, fold.number)
-        )
-        return {
-            "number": fold.number,
-            "open": fold.open,
-            "image": image,
-            "table": shown(fold.table),
-        }
-
-    return [
-        one._replace(table=shown(one.table), folds=[drawn(one, fold) for fold in one.folds])
-        for one in gallery_of(assessment).sections(assessment)
-    ]
+    name: str
+    number: int | None = None
 
 
 def render(assessment: Assessment, language: str) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures as SVG files by name."""
     translate = translator(language)
-    checks = (
-        assessment.tables["checklist"].to_dict("records")
-        if "checklist" in assessment.tables
-        else []
-    )
-    drawings = {plate: svg(assessment, plate.name, translate) for plate in plates(assessment)}
-    page = TEMPLATES.get_template("report.html").render(
+    drawn = {
+        one: svg(assessment, one.name, translate, one.number) for one in wanted_drawings(assessment)
+    }
+    files = {one.name: content for one, content in drawn.items() if one.number is None}
+    return filled_page(assessment, language, drawn), files
+
+
+def wanted_drawings(assessment: Assessment) -> list[Drawing]:
+    numbered = [
+        Drawing(section.figure, fold.number)
+        for section in gallery_of(assessment).sections(assessment)
+        for fold in section.folds
+        if fold.has_figure
+    ]
+    return [*(Drawing(plate.name) for plate in plates(assessment)), *numbered]
+
+
+def filled_page(assessment: Assessment, language: str, drawn: Mapping[Drawing, bytes]) -> str:
+    scales = Scales(assessment)
+    translate = _for_the_page(language, scales)
+    figures: dict[str, list[Any]] = {"summary": [], "stock": []}
+    for plate in plates(assessment):
+        figures.setdefault(plate.chapter, []).append((plate, embedded(drawn[Drawing(plate.name)])))
+    checklist = assessment.tables.get("checklist")
+    checks = [] if checklist is None else checklist.to_dict("records")
+    held = {*figures, "checklist"} if checks else {*figures}
+    return TEMPLATES.get_template("report.html").render(
         _=translate,
         language=language,
-        fit=assessment,
         data_hash=assessment.stock.fingerprint(),
-        headlines=headlines(assessment),
-        status=words.status(assessment),
-        advice=words.advice(assessment),
-        provisional=words.provisional(assessment),
-        verdict=words.verdict(assessment),
         checks=checks,
-        worst=max(
-            (check["status"] for check in checks), key=["pass", "warn", "fail"].index, default=""
-        ),
-        figures=[(plate, embedded(drawing)) for plate, drawing in drawings.items()],
-        sections=_sections(assessment, translate),
-        tables=shown_tables(assessment, translate),
+        chapters={name: title for name, title in CHAPTER_TITLES.items() if name in held},
+        figures=figures,
+        sections=_sections(assessment, translate, scales, drawn),
+        tables=shown_tables(assessment, translate, scales),
+        **_opening(assessment, scales),
     )
-    return page, {plate.name: drawing for plate, drawing in drawings.items()}
 
 
 def render_summary(assessment: Assessment) -> str:
     """For a notebook."""
-    sentences = [
-        *words.provisional(assessment),
-        *words.advice(assessment),
-        *words.verdict(assessment),
-    ]
+    scales = Scales(assessment)
     template = TEMPLATES.get_template("summary.html")
-    return template.render(fit=assessment, headlines=headlines(assessment), sentences=sentences)
+    return template.render(_=_for_the_page("en", scales), **_opening(assessment, scales))
+
+
+def _opening(assessment: Assessment, scales: Scales) -> dict[str, Any]:
+    return {
+        "fit": assessment,
+        "provisional": words.provisional(assessment),
+        "answers": words.answers(assessment, scales),
+        "basis": basis(assessment, scales),
+        "headlines": headlines(assessment, scales),
+        "about_units": scales.explanation(),
+    }
+
+
+def _for_the_page(language: str, scales: Scales) -> Translate:
+    """It also scales amounts, and keeps a line from ending between groups of thousands."""
+    translate = translator(language)
+    return lambda text: re.sub(r"(?<=\d) (?=\d{3}\b)", "\xa0", translate(scales.applied(text)))
+
+
+def _sections(
+    assessment: Assessment, translate: Translate, scales: Scales, drawn: Mapping[Drawing, bytes]
+) -> list[Section]:
+    """The family's own, with their tables as cells and their figures in place."""
+
+    def shown(table: pd.DataFrame | None) -> Any:
+        return None if table is None else cells(table, translate, scales)
+
+    def filled(section: Section, fold: Fold) -> Any:
+        image = fold.has_figure and embedded(drawn[Drawing(section.figure, fold.number)])
+        return {**fold._asdict(), "image": image, "table": shown(fold.table)}
+
+    return [
+        one._replace(table=shown(one.table), folds=[filled(one, fold) for fold in one.folds])
+        for one in gallery_of(assessment).sections(assessment)
+    ]

@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 
 from kafka_jax.storage.assessment import Assessment
 
-Chapter = Literal["stock", "advice", "estimates", "fit", "diagnostics", "data"]
+Chapter = Literal["summary", "stock", "advice", "estimates", "fit", "diagnostics", "data"]
+# In the page's order. The summary opens the page with no title, and the checklist has no figure.
+CHAPTER_TITLES = {
+    "stock": "The stock",
+    "advice": "Advice",
+    "checklist": "Checklist",
+    "estimates": "Other estimates",
+    "fit": "Fit to the data",
+    "diagnostics": "Diagnostics",
+    "data": "The data",
+}
 
 
 class Plate(NamedTuple):

@@ -4,6 +4,7 @@ from typing import get_args
 
 from kafka_jax.report import advice_figures, engine_figures, long_run_figures, review_figures
 from kafka_jax.report.plate import Chapter, Gallery, Plate
+from kafka_jax.report.summary_figure import summary
 from kafka_jax.report.words import has_limit
 from kafka_jax.storage.assessment import Assessment
 
@@ -13,10 +14,11 @@ def _rule(fit: Assessment) -> str | None:
 
 
 def _has_limit_for_kobe(fit: Assessment) -> bool:
-    return not fit.roles.has_own_msy and "advice" in fit.tables and has_limit(fit)
+    return not fit.roles.has_own_msy and has_limit(fit)
 
 
 _OF_EVERY_MODEL = (
+    Plate("summary", "summary", "states", summary, "Summary", ""),
     Plate(
         "kobe",
         "advice",
@@ -157,7 +159,7 @@ _OF_EVERY_MODEL = (
 
 
 def gallery_of(assessment: Assessment) -> Gallery:
-    return assessment.family.gallery() or Gallery([engine_figures.PLAIN_STOCK])
+    return assessment.family.gallery() or Gallery([])
 
 
 def plates(assessment: Assessment) -> list[Plate]:

@@ -13,6 +13,7 @@ from kafka_jax.report.drawing import (
     GREEN,
     GREY,
     RED,
+    amounts_by_year,
     band,
     bars,
     by_year,
@@ -21,6 +22,7 @@ from kafka_jax.report.drawing import (
     panels,
     whole_years,
 )
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 _MOST_PANELS = 12
@@ -61,7 +63,7 @@ def _refits(assessment: Assessment, name: str, key: str) -> Figure:
     """The first of the `key` column's values is the whole fit."""
     table = assessment.tables[name]
     table = table[table["year"] > table["year"].max() - _YEARS_BACK]
-    quantities = list(table["quantity"].unique())
+    quantities, scales = list(table["quantity"].unique()), Scales(assessment)
     figure, axes = panels(len(quantities), 3, height=2.8)
     for one, quantity in zip(axes, quantities, strict=True):
         groups = table[table["quantity"] == quantity].groupby(key, sort=False)
@@ -80,7 +82,7 @@ def _refits(assessment: Assessment, name: str, key: str) -> Figure:
                 markevery=[-1],
                 label=Verbatim(label),
             )
-        by_year(one, assessment.family.quantity(quantity).label, ticks=4)
+        amounts_by_year(one, scales, quantity, ticks=4)
     legend_below(figure, axes[0], columns=6 if key == "peel" else 4)
     return figure
 

@@ -1,14 +1,14 @@
 """A fit's tables as a reader sees them: headers in words, and numbers rounded."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from kafka_jax.basics.language import Translate
-from kafka_jax.basics.remarks import number
-from kafka_jax.problem.family import Family
-from kafka_jax.report.labels import CELLS, COLUMNS, probability, quantity_labels
+from kafka_jax.basics.messages import Number, said, say
+from kafka_jax.report.labels import CELLS, COLUMNS, probability
+from kafka_jax.report.scales import Scale, Scales
 from kafka_jax.report.words import has_limit
 from kafka_jax.storage.assessment import Assessment
 
@@ -26,12 +26,22 @@ _DECIMALS = {
 }
 
 
+# The columns that hold a catch or a stock. In a long table, each row says what it holds.
+_ROLES = {
+    **dict.fromkeys(("catch", "tac", "landings", "discards"), "catch"),
+    "stock_after": "stock",
+}
+
+
 class Cells(NamedTuple):
+    """The `worded` columns, by position, hold text that may be wrapped."""
+
     columns: list[str]
     rows: list[list[str]]
+    worded: Collection[int] = ()
 
 
-def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cells]:
+def shown_tables(assessment: Assessment, translate: Translate, scales: Scales) -> dict[str, Cells]:
     tables = {name: assessment.tables[name] for name in _SHOWN if name in assessment.tables}
     tables["runs"] = pd.DataFrame(assessment.summary["runs"])
     if "peels" in tables:
@@ -47,53 +57,72 @@ def shown_tables(assessment: Assessment, translate: Translate) -> dict[str, Cell
         tables["decision"] = tables["decision"].drop(columns=risks)
     if "catch_options" in tables:
         tables["catch_options"] = tables["catch_options"].drop(columns="year")
-    if "advice_sensitivity" in tables:  # The status says as much, and the page is narrow.
-        shown = tables["advice_sensitivity"].drop(columns="stock_over_trigger", errors="ignore")
-        tables["advice_sensitivity"] = shown
     if "update" in tables:
         chief = ["tac", "catch", assessment.tables["advice"]["measure"].iloc[0]]
         tables["update"] = tables["update"][tables["update"]["quantity"].isin(chief)]
-    return {
-        name: cells(table, translate, assessment.family)
-        for name, table in tables.items()
-        if len(table)
-    }
+    tables |= _without_second_values(assessment, tables)
+    return {name: cells(table, translate, scales) for name, table in tables.items() if len(table)}
 
 
-def cells(table: pd.DataFrame, translate: Translate, family: Family) -> Cells:
+def _without_second_values(
+    assessment: Assessment, tables: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """A median of the forecast's draws is near the fit's own estimate, but seldom the same. Where
+    both are of one thing, the page keeps the one that its opening rests on."""
+    kept = {}
+    if (cases := tables.get("advice_sensitivity")) is not None:
+        kept["advice_sensitivity"] = cases.drop(columns=cases.filter(like="stock_over_").columns)
+    if (ahead := tables.get("forecast")) is not None and "update" not in tables:
+        last_years = assessment.main_rows("states").groupby("quantity")["year"].max()
+        kept["forecast"] = ahead[~(ahead["year"] <= ahead["quantity"].map(last_years))]
+    if (points := tables.get("reference_points")) is not None:
+        named = assessment.main_rows("parameters")["parameter"]
+        kept["parameters"] = tables["parameters"].drop(named.index[named.isin(points["point"])])
+    return kept
+
+
+def cells(table: pd.DataFrame, translate: Translate, scales: Scales) -> Cells:
     """A model or method that every row shares is left out, and so is an empty column."""
     same = [name for name in ("model", "method") if name in table and table[name].nunique() == 1]
     table = table.drop(columns=same).dropna(axis="columns", how="all")
     columns = [str(column) for column in table.columns]
-    words = CELLS | {"quantity": quantity_labels(family)}
-    rows = [
-        [
-            _cell(column, value, words.get(column, {}), translate)
-            for column, value in zip(columns, row, strict=True)
-        ]
-        for row in table.to_dict("split")["data"]
-    ]
-    return Cells([_header(column, translate) for column in columns], rows)
+    has_amounts = not {"estimate", "new"}.isdisjoint(columns)
+    rows = []
+    for row in table.to_dict("records"):
+        own = _scale_of_row(row, scales) if has_amounts else Scale()
+        rows.append([_cell(name, row[name], own, scales, translate) for name in columns])
+    headers = [scales.of_role(_ROLES.get(name)).titled(_header(name)) for name in columns]
+    worded = [at for at, name in enumerate(columns) if table[name].dtype.kind not in "biuf"]
+    return Cells(list(map(translate, headers)), rows, worded)
 
 
-def _header(column: str, translate: Translate) -> str:
+def _scale_of_row(row: Mapping[Hashable, Any], scales: Scales) -> Scale:
+    return scales.of_point(row["point"]) if "point" in row else scales.of(row.get("quantity", ""))
+
+
+def _header(column: str) -> str:
     owner, _, end = column.rpartition("_")
     if owner and end in ("lower", "upper"):
-        return f"{_header(owner, translate)}, {COLUMNS[end]}"
-    return translate(COLUMNS[column]) if column in COLUMNS else column
+        return say("{} ({})", said(_header(owner)), COLUMNS[end])
+    return COLUMNS.get(column, column)
 
 
-def _cell(column: str, value: Any, words: Mapping[str, str], translate: Translate) -> str:
+def _cell(column: str, value: Any, of_row: Scale, scales: Scales, translate: Translate) -> str:
     if isinstance(value, bool):
         return translate("yes" if value else "no")
     if pd.isna(value):
         return "-"
     if column == "failure":
         return translate(value)
-    if value in words:
-        return translate(words[value])
+    if column == "quantity":
+        return translate(of_row.titled(scales.labels.get(value, value)))
+    if value in (words := CELLS.get(column, {})):
+        return translate(of_row.titled(words[value]))
     if not isinstance(value, float):
         return str(value)
     if column.startswith("p_") and column not in ("p_waic", "p_loo"):
         return translate(probability(value))
-    return f"{value:z.{_DECIMALS[column]}f}" if column in _DECIMALS else number(value)
+    if column in _DECIMALS:
+        return translate(Number(f"{value:z.{_DECIMALS[column]}f}"))
+    scale = scales.of_role(_ROLES[column]) if column in _ROLES else of_row
+    return translate(scale.number(value))

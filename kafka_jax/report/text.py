@@ -4,74 +4,110 @@ import re
 import textwrap
 from collections.abc import Sequence
 
+from kafka_jax.basics.language import Translate, translator
+from kafka_jax.basics.messages import Verbatim, joined, said, say
 from kafka_jax.basics.remarks import number
 from kafka_jax.report import words
+from kafka_jax.report.basis import basis
 from kafka_jax.report.headline import headlines
-from kafka_jax.report.labels import quantity_labels
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment
 
 _WIDTH = 96
+_MOST_COMPARED = 12
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
+class _Screen:
+    """Lines of text in the reader's language."""
+
+    def __init__(self, translate: Translate, scales: Scales) -> None:
+        self.lines: list[str] = []
+        self._translate, self.scales = translate, scales
+
+    def shown(self, text: str) -> str:
+        return self._translate(self.scales.applied(text))
+
+    def paragraph(self, *sentences: str, first: str = "") -> None:
+        """One with no indent stands apart. No line ends between a number's groups of thousands."""
+        text = re.sub(r"(?<=\d) (?=\d{3}\b)", "\0", " ".join(map(self.shown, sentences)))
+        if self.lines and not first:
+            self.lines.append("")
+        hanging = " " * len(first)
+        lines = textwrap.wrap(text, _WIDTH, initial_indent=first, subsequent_indent=hanging)
+        self.lines += [line.replace("\0", " ") for line in lines]
+
+    def table(self, rows: Sequence[Sequence[str]]) -> None:
+        cells = [list(map(self.shown, row)) for row in rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        self.lines.append("")
+        for label, *values in cells:
+            aligned = ["", label.ljust(widths[0]), *map(str.rjust, values, widths[1:])]
+            self.lines.append("  ".join(aligned).rstrip())
 
 
-def _wrapped(text: str, first: str = "") -> list[str]:
-    """No line ends between a number's groups of thousands."""
-    joined = re.sub(r"(?<=\d) (?=\d{3}\b)", "\0", text)
-    lines = textwrap.wrap(joined, _WIDTH, initial_indent=first, subsequent_indent=" " * len(first))
-    return [line.replace("\0", " ") for line in lines]
-
-
-def summarise(assessment: Assessment) -> str:
+def summarise(assessment: Assessment, language: str = "en") -> str:
+    screen = _Screen(translator(language), Scales(assessment))
     methods = ", ".join(dict.fromkeys(run.method for run in assessment.runs))
-    verdict = "converged" if assessment.converged else "DID NOT CONVERGE. Do not use these numbers"
-    lines = [f"{assessment.stock.name}: model {assessment.model}, by {methods}: {verdict}.", ""]
-    lines += _aligned([("", "Year", "Estimate", "95% interval"), *headlines(assessment)])
-    if (criteria := assessment.tables.get("criteria")) is not None:
-        used = criteria[criteria["method"] == assessment.runs[0].method]
-        shares = (f"{name} {w:.2f}" for name, w in zip(used["model"], used["weight"], strict=True))
-        lines += ["", f"  Weights: {', '.join(shares)}"]
-    if (comparison := assessment.tables.get("comparison")) is not None:
-        lines += ["", "By method (all rows are in comparison.csv)"]
-        columns = methods.split(", ")
-        rows = comparison[comparison["model"] == assessment.runs[0].model].head(12)
-        cells = [
-            [row["parameter"], *(number(row[c]) for c in columns)] for _, row in rows.iterrows()
-        ]
-        lines += _aligned([["", *columns], *cells])
+    about = assessment.stock.name, assessment.model, methods
+    if assessment.converged:
+        screen.paragraph(say("{}: model {}, by {}: converged.", *about))
+    else:
+        screen.paragraph(say("{}: model {}, by {}: DID NOT CONVERGE.", *about))
+        screen.paragraph("Do not use these numbers.")
+    _add_answers(screen, assessment)
+    _add_estimates(screen, assessment)
+    if lines := basis(assessment, screen.scales):
+        screen.paragraph("The basis")
+        for line in lines:
+            value = [say("{}.", said(line.value))] if line.value else []
+            screen.paragraph(say("{}:", said(line.label)), *value, *line.sentences, first="  - ")
+    _add_correction(screen, assessment)
+    if warnings := [text for text in assessment.warnings if text not in assessment.failed_checks]:
+        screen.paragraph("Warnings")
+        for warning in warnings:
+            screen.paragraph(warning, first="  - ")
+    return "\n".join(screen.lines)
+
+
+def _add_answers(screen: _Screen, assessment: Assessment) -> None:
     if provisional := words.provisional(assessment):
-        lines += ["", *_wrapped(provisional[0])]
-        lines += [
-            line for row in assessment.checks("fail") for line in _wrapped(row["check"], "  - ")
-        ]
-    status = words.status(assessment) if assessment.converged else []
-    for sentences in (status, words.advice(assessment), words.verdict(assessment)):
-        if sentences:
-            lines += ["", *_wrapped(" ".join(sentences))]
+        screen.paragraph(provisional[0])
+        for row in assessment.checks("fail"):
+            screen.paragraph(row["check"], first="  - ")
+    for answer in words.answers(assessment, screen.scales).values():
+        screen.paragraph(say("{}: {}", said(answer.title), said(answer.reply)))
+        screen.paragraph(*answer.sentences, first="  ")
     for verdict in ("fail", "warn"):
         for row in assessment.checks(verdict):
-            remedy = f" {row['remedy']}" if verdict == "fail" else ""
-            lines += _wrapped(f"{row['check']}. {row['finding']}{remedy}", f"  {verdict}  ")
-    if (update := assessment.tables.get("update")) is not None:
-        advised = update[update["year"] == update["year"].iloc[0]].to_dict("records")
-        sides = [
-            [
-                quantity_labels(assessment.family)[r["quantity"]],
-                str(r["year"]),
-                number(r["old"]),
-                number(r["new"]),
-            ]
-            for r in advised
+            remedy = [row["remedy"]] if verdict == "fail" else []
+            name, first = say("{}.", said(row["check"])), f"  {screen.shown(verdict)}  "
+            screen.paragraph(name, row["finding"], *remedy, first=first)
+
+
+def _add_estimates(screen: _Screen, assessment: Assessment) -> None:
+    main = assessment.runs[0]
+    screen.table([("", "Year", "Estimate", "95% interval"), *headlines(assessment, screen.scales)])
+    screen.paragraph(*screen.scales.explanation(), first="  ")
+    if (criteria := assessment.tables.get("criteria")) is not None:
+        used = criteria[criteria["method"] == main.method]
+        shares = (say("{} {:.2f}", *one) for one in zip(used["model"], used["weight"], strict=True))
+        screen.paragraph(say("Weights of the models: {}", joined(shares)))
+    if (comparison := assessment.tables.get("comparison")) is not None:
+        screen.paragraph("By method (all rows are in comparison.csv)")
+        methods = list(dict.fromkeys(run.method for run in assessment.runs))
+        rows = comparison[comparison["model"] == main.model].head(_MOST_COMPARED)
+        cells = [
+            [Verbatim(row["parameter"]), *(number(row[method]) for method in methods)]
+            for row in rows.to_dict("records")
         ]
-        lines += ["", *_aligned([["In-season correction", "Year", "Old", "New"], *sides])]
-    if warnings := [text for text in assessment.warnings if text not in assessment.failed_checks]:
-        lines += ["", "Warnings"]
-        for warning in warnings:
-            lines += _wrapped(warning, "  - ")
-    return "\n".join(lines)
+        screen.table([["", *methods], *cells])
+
+
+def _add_correction(screen: _Screen, assessment: Assessment) -> None:
+    if (update := assessment.tables.get("update")) is None:
+        return
+    rows = [["In-season correction", "Year", "Old", "New"]]
+    for row in update[update["year"] == update["year"].iloc[0]].to_dict("records"):
+        sides = map(screen.scales.of(row["quantity"]).number, (row["old"], row["new"]))
+        rows.append([screen.scales.title(row["quantity"]), str(row["year"]), *sides])
+    screen.table(rows)

@@ -1,46 +1,29 @@
-"""Status and advice in plain sentences. Each is whole, so that it can be translated."""
+"""The advice, the status and how far to trust them, in whole sentences that can be translated."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from kafka_jax.basics.messages import joined, said, say
-from kafka_jax.basics.remarks import number
-from kafka_jax.data.quantities import DISCARDS, LANDINGS
 from kafka_jax.fitting.restoring import setup_of
-from kafka_jax.report.labels import probability
-from kafka_jax.storage.assessment import Assessment, rows_of
+from kafka_jax.report.labels import CELLS, probability
+from kafka_jax.report.scales import Scale, Scales
+from kafka_jax.storage.assessment import Assessment
+from kafka_jax.storage.review_settings import AdviceSettings
 
-_RATES = {
-    "fmsy": "Fmsy",
-    "fp05": "Fp05",
-    "f40": "F40%",
-    "f01": "F0.1",
-    "recent": "the mean of the last three years",
-    "given": "as given",
-}
-_RATE_REASONS = {
-    "simulated": "It is the lower of Fmsy and Fp05, both from a long simulation of the stock.",
-    "no_largest_yield": "The simulated yield has no peak, so it is the lowest of Fp05, F40% "
-    "and F0.1.",
-    "no_curve": "It is not Fmsy, since recruitment is set to stay as it has been.",
-    "few_pairs": "It is not Fmsy, which needs 15 pairs of stock and recruits.",
-    "no_spawners": "It is not Fmsy, which needs spawning biomass.",
-}
-_LIMITS = {
-    "estimated": [
-        "That limit is an estimate: the mean of the three smallest stocks that gave an "
-        "above-median year class. Give an agreed one as limit_biomass under [advice]."
-    ],
-    "trigger": ["That limit is an estimate: the given trigger over 1.4."],
-}
-_SET_BY = {
-    "limit": "The catch is less, since the stock is below its limit.",
-    "max_change": "The catch is held within max_change of the last.",
-    "max_added_risk": "The catch is less, so that it adds no more than max_added_risk to the risk.",
-}
+Tone = Literal["pass", "warn", "fail", "plain"]
+Row = Mapping[Hashable, Any]
+
+
+class Answer(NamedTuple):
+    """One of a manager's three questions: its `title`, a few words in reply, and then more."""
+
+    title: str
+    reply: str
+    sentences: list[str]
+    tone: Tone
 
 
 def advice_row(assessment: Assessment) -> pd.Series:
@@ -52,66 +35,34 @@ def advice_row(assessment: Assessment) -> pd.Series:
     return row
 
 
+def advice_settings(assessment: Assessment) -> AdviceSettings:
+    return setup_of(assessment).run.advice or AdviceSettings()
+
+
 def has_limit(assessment: Assessment) -> bool:
     """Whether the advice has a limit against which a status or a risk can be stated."""
+    if "advice" not in assessment.tables:
+        return False
     row = advice_row(assessment)
     return bool(row["limit_basis"] != "none" and row["limit"] > 0)
 
 
-def _interval(row: Mapping[Hashable, Any]) -> list[str]:
-    if row["lower"] < row["upper"]:
-        return [say("The 95% interval is {:.2f} to {:.2f}.", row["lower"], row["upper"])]
-    return []
-
-
-def status(assessment: Assessment) -> list[str]:
-    states = rows_of(assessment.states, assessment.runs[0])
-    last = {row["quantity"]: row for row in states.to_dict("records")}
-    roles = assessment.roles
-    if roles.has_own_msy:
-        stock, fishing = last[roles.relative_stock], last[roles.relative_fishing]
-        return [
-            say(
-                "In {}, the biomass was {:.2f} times the level that gives the largest "
-                "sustainable yield.",
-                stock["year"],
-                stock["estimate"],
-            ),
-            *_interval(stock),
-            say(
-                "In {}, fishing was {:.2f} times the rate that gives that yield.",
-                fishing["year"],
-                fishing["estimate"],
-            )
-            if fishing["estimate"] != 0
-            else say("In {}, there was no fishing.", fishing["year"]),
-            *_interval(fishing),
-        ]
+def target_rate(assessment: Assessment) -> float | None:
+    """The advice's, where it can be set against the fit's fishing. A share cannot."""
     if "advice" not in assessment.tables:
-        return []
+        return None
     row = advice_row(assessment)
-    stock, fishing, sentences = last[row["measure"]], last[roles.fishing], []
-    if has_limit(assessment):
-        sentences.append(
-            say(
-                "In {}, the stock was {:.2f} times its limit.",
-                stock["year"],
-                stock["estimate"] / row["limit"],
-            )
-        )
-        if stock["estimate"] < row["limit"]:
-            sentences.append("It is depleted.")
-        if row["limit_basis"] in _LIMITS:
-            sentences.append("That limit is an estimate.")
-    if row["rate"] > 0 and row["rule"] != "share":
-        sentences.append(
-            say(
-                "In {}, fishing was {:.2f} times the target rate.",
-                fishing["year"],
-                fishing["estimate"] / row["rate"],
-            )
-        )
-    return sentences
+    return float(row["rate"]) if row["rate"] > 0 and row["rule"] != "share" else None
+
+
+def answers(assessment: Assessment, scales: Scales) -> dict[str, Answer]:
+    """Those of "advice", "status" and "trust" that this fit can give."""
+    found = {
+        "advice": _advice(assessment, scales) if "advice" in assessment.tables else None,
+        "status": _status(assessment) if assessment.converged else None,
+        "trust": _trust(assessment),
+    }
+    return {name: answer for name, answer in found.items() if answer}
 
 
 def provisional(assessment: Assessment) -> list[str]:
@@ -122,164 +73,180 @@ def provisional(assessment: Assessment) -> list[str]:
     return [
         "The advice is PROVISIONAL: do not set a quota from it until these failed checks are "
         "resolved.",
-        *(say("{}. {}", row["check"], row["finding"]) for row in failed),
+        *(say("{}. {}", said(row["check"]), said(row["finding"])) for row in failed),
     ]
 
 
-def advice(assessment: Assessment) -> list[str]:
-    """The catch limit first."""
-    if "advice" not in assessment.tables:
-        return []
-    row = advice_row(assessment)
-    sentences = _amounts(
-        row, assessment.tables.get("update"), "forecast_at_age" in assessment.tables
-    )
-    if (parts := assessment.tables.get("advice_by_part")) is not None and row["tac"] > 0:
-        sentences += _parts(parts)
-    if (settings := setup_of(assessment).run.advice) and settings.interim_catch:
-        amounts = joined(map(number, settings.interim_catch))
-        sentences.append(say("The catch in the years between is taken to be {}.", amounts))
-    sentences += _rule(row)
+def _advice(assessment: Assessment, scales: Scales) -> Answer:
+    row, scale = advice_row(assessment), scales.catch
+    year, shown, sentences = row["year"], row["tac"], list[str]()
+    title = say("Total allowable catch (TAC) for {}", year)
+    if row["rule"] == "catch":
+        title = say("Forecast for a given catch in {}", year)
+    if row["tac"] > 0:
+        sentences += _change(assessment, row)
+    elif row["rule"] != "catch":
+        sentences.append(say("There should be no catch in {}.", year))
+    if row["basis"] == "total" and row["tac"] > 0:
+        may_be_honest = row.get("fraction_lower", np.nan) <= 1 <= row.get("fraction_upper", np.nan)
+        if may_be_honest and row["rule"] != "catch":
+            shown = row["tac_reported"]
+            sentences += [
+                "It is reported catch: the data do not show that any goes unreported.",
+                say(
+                    "The tables give the whole catch, which would be {}.", scale.amount(row["tac"])
+                ),
+            ]
+        else:
+            sentences += _of_total_removals(row, scale)
+    if (update := assessment.tables.get("update")) is not None:
+        old = scale.amount(update["old"].iloc[0])
+        sentences.append(say("Before the new index values, the whole catch was {}.", old))
     if has_limit(assessment):
-        sentences.append(
-            say(
-                "The probability that the stock is below its limit of {} a year later is {}.",
-                number(row["limit"]),
-                probability(row["p_below_limit_after"]),
-            )
-        )
-        if row.get("p_below_limit_no_catch", 0) >= 0.01 and row["tac"] > 0:
-            sentences.append(
-                say("With no catch it is {}.", probability(row["p_below_limit_no_catch"]))
-            )
-        sentences += _LIMITS.get(row["limit_basis"], [])
-    return sentences
+        sentences += _risk(row)
+    reply = scale.amount(shown)
+    if shown > 0 and not scale.is_named:
+        sentences.insert(0, "It is in the data's units.")
+    if not provisional(assessment):
+        return Answer(title, reply, sentences, "plain")
+    return Answer(title, say("{} (provisional)", reply), sentences, "fail")
 
 
-def _parts(parts: pd.DataFrame) -> list[str]:
-    amounts = {
-        name: number(catch) for name, catch in zip(parts["part"], parts["catch"], strict=True)
-    }
-    sentences = []
-    if LANDINGS in amounts and DISCARDS in amounts:
-        landings, discards = amounts.pop(LANDINGS), amounts.pop(DISCARDS)
-        sentences.append(
-            say("At recent shares, {} of the catch is landed and {} discarded.", landings, discards)
-        )
-    if amounts:
-        listed = joined((say("{} {}", *part) for part in amounts.items()), "; ")
-        sentences.append(say("At recent shares, its parts are: {}.", listed))
-    return sentences
-
-
-def _amounts(row: pd.Series, update: pd.DataFrame | None, is_by_age: bool) -> list[str]:
-    year, tac, reported = row["year"], number(row["tac"]), number(row["tac_reported"])
-    is_total, is_given = row["basis"] == "total", row["rule"] == "catch"
-    may_be_honest = row.get("fraction_lower", np.nan) <= 1 <= row.get("fraction_upper", np.nan)
-    leads_with_reported = is_total and may_be_honest and not is_given and row["tac"] > 0
-    if is_given:
-        sentences = [say("This forecast is for a given catch of {} in {}.", tac, year)]
-    elif row["tac"] == 0:
-        sentences = [say("There should be no catch in {}.", year)]
-    elif leads_with_reported:
-        sentences = [
-            say("The reported catch in {} should be no more than {}.", year, reported),
-            "The data do not show that any catch goes unreported.",
-            say("At the estimated reported fraction, the whole catch would be {}.", tac),
-        ]
+def _change(assessment: Assessment, row: pd.Series) -> list[str]:
+    """From what `max_change` and the catch options count from."""
+    settings = advice_settings(assessment)
+    if settings.last_tac is not None:
+        before, name = settings.last_tac, say("the last TAC")
     else:
-        sentences = [say("The catch in {} should be no more than {}.", year, tac)]
-    if update is not None:
-        sentences.append(
-            say("Before the new index values, it was {}.", number(update["old"].iloc[0]))
-        )
-    is_depleted = row["limit_basis"] != "none" and row["stock"] < row["limit"]
-    if row["rule"] == "constant" and is_depleted and row["tac"] > 0:
+        before = (settings.interim_catch or [row["last_catch"]])[-1]
+        name = say("the catch of {}", row["year"] - 1)
+    if not before > 0:
+        return []
+    return [say("The change from {} is {:+z.0%}.", name, row["tac"] / before - 1)]
+
+
+def _of_total_removals(row: pd.Series, scale: Scale) -> list[str]:
+    sentences = [
+        "The amount is total removals, unreported catch included.",
+        say(
+            "If reporting stays as it is, the reported catch should be no more than {}.",
+            scale.amount(row["tac_reported"]),
+        ),
+    ]
+    if row["tac_reported"] > row["tac"]:
+        sentences.append("That is more, since the fit has catch over-reported. Use the lower.")
+    return sentences
+
+
+def _risk(row: pd.Series) -> list[str]:
+    risk = probability(row["p_below_limit_after"])
+    sentences = [say("The risk that the stock is below its limit a year later is {}.", risk)]
+    if row.get("p_below_limit_no_catch", 0) >= 0.01 and row["tac"] > 0:
+        sentences.append(say("With no catch it is {}.", probability(row["p_below_limit_no_catch"])))
+    if row["rule"] == "constant" and row["stock"] < row["limit"] and row["tac"] > 0:
         sentences.append(
             "The stock is below its limit, which the constant rule ignores: remove rule from "
             "[advice] for a catch that respects it."
         )
-    if row["tac"] == 0 and not is_given:
-        return [*sentences, say("The last year's catch was {}.", number(row["last_catch"]))]
-
-    if row["unit"] == "numbers":
-        sentences.append("That is a number of fish, since the data have no weights.")
-    elif is_by_age:
-        sentences.append("That is a weight, in the data's units of numbers times weight at age.")
-    sentences += [
-        "That is total removals, unreported catch included."
-        if is_total
-        else "That is reported catch. Any unreported catch is taken to stay in proportion.",
-        say("On that basis, the last year's catch was {}.", number(row["last_catch"])),
-    ]
-    if is_total and not leads_with_reported:
-        sentences.append(
-            say(
-                "If reporting stays as it is, the reported catch should be no more than {}.",
-                reported,
-            )
-        )
-        if row["tac_reported"] > row["tac"]:
-            sentences.append("That is more, since the fit has catch over-reported. Use the lower.")
     return sentences
 
 
-def _rule(row: pd.Series) -> list[str]:
-    if row["rule"] == "catch":
-        return []
-    limit, trigger, rate = (number(row[name]) for name in ("limit", "trigger", "rate"))
-    sentences = []
-    if row["rule"] == "ices" and "fbar_youngest" in row:
-        sentences.append(
-            say(
-                "The ICES rule is used: the target rate above a stock of {}, less in "
-                "proportion below it, and below {} only what lets the stock regain that limit "
-                "in a year.",
-                trigger,
-                limit,
-            )
-        )
-    elif row["rule"] == "ices":
-        sentences.append(
-            say(
-                "The ICES rule is used: the target rate above a stock of {}, less in "
-                "proportion below it, and none below {}.",
-                trigger,
-                limit,
-            )
-        )
-    elif row["rule"] == "constant":
-        sentences.append("A constant rate of fishing is used.")
-    elif row["trigger"] > 0:
-        sentences.append(
-            say(
-                "A ramp is used: from no fishing at a stock of {} to the target rate at {}.",
-                limit,
-                trigger,
-            )
-        )
-    elif row["limit"] > 0:
-        sentences.append(say("There is no fishing below a stock of {}.", limit))
+def _status(assessment: Assessment) -> Answer | None:
+    last = {row["quantity"]: row for row in assessment.main_rows("states").to_dict("records")}
+    roles = assessment.roles
+    if roles.has_own_msy:
+        stock, fishing = last[roles.relative_stock], last[roles.relative_fishing]
+        sentences, is_overfishing = _against_msy(stock, fishing), fishing["estimate"] > 1
+    elif "advice" in assessment.tables:
+        sentences, is_overfishing = _against_advice(assessment, last)
+    else:
+        return None
+    level = _level(assessment, last)
+    tone: Tone = "warn" if is_overfishing or level.startswith("below") else "pass"
+    if level == "below_limit":
+        tone = "fail"
+    elif tone == "pass" and (level == "unknown" or assessment.checks("fail")):
+        tone = "plain"  # Green would reassure where there are no grounds to.
+    return Answer("Status", CELLS["stock_status"][level], sentences, tone)
 
-    basis: str = said(_RATES[row["rate_basis"]])
-    if row["rate_multiplier"] != 1:
-        basis = say("{} × {:g}", basis, row["rate_multiplier"])
-    sentences.append(say("The target rate is {} ({}).", rate, basis))
-    if row.get("rate_reason") in _RATE_REASONS:
-        sentences.append(_RATE_REASONS[row["rate_reason"]])
-    if row["rule"] == "share":
-        sentences.append("It is a share of the fishable stock at the start of the year.")
-    elif "fbar_youngest" in row:
+
+def _level(assessment: Assessment, last: Mapping[str, Row]) -> str:
+    """The lowest level that the last stock is below, or the highest that it is above."""
+    roles, level = assessment.roles, "unknown"
+    if has_limit(assessment):
+        row = advice_row(assessment)
+        stock = last[row["measure"]]["estimate"]
+        if stock < row["limit"]:
+            return "below_limit"
+        if stock < row["trigger"]:
+            return "below_trigger"
+        level = "above_trigger" if row["trigger"] > 0 else "above_limit"
+    if roles.has_own_msy:
+        return "below_bmsy" if last[roles.relative_stock]["estimate"] < 1 else "above_bmsy"
+    return level
+
+
+def _interval(row: Row, unit: float = 1.0) -> list[str]:
+    if not row["lower"] < row["upper"]:
+        return []
+    return [say("The 95% interval is {:.2f} to {:.2f}.", row["lower"] / unit, row["upper"] / unit)]
+
+
+def _against_msy(stock: Row, fishing: Row) -> list[str]:
+    sentences = [
+        say(
+            "In {}, the biomass was {:.2f} times the level that gives the largest sustainable "
+            "yield.",
+            stock["year"],
+            stock["estimate"],
+        ),
+        *_interval(stock),
+    ]
+    if fishing["estimate"] == 0:
+        return [*sentences, say("In {}, there was no fishing.", fishing["year"])]
+    year, multiple = fishing["year"], fishing["estimate"]
+    rate = say("In {}, fishing was {:.2f} times the rate that gives that yield.", year, multiple)
+    return [*sentences, rate, *_interval(fishing)]
+
+
+def _against_advice(assessment: Assessment, last: Mapping[str, Row]) -> tuple[list[str], bool]:
+    """The sentences, and whether fishing is above its target."""
+    row, sentences = advice_row(assessment), list[str]()
+    stock, fishing = last[row["measure"]], last[assessment.roles.fishing]
+    if has_limit(assessment):
+        multiple = stock["estimate"] / row["limit"]
         sentences.append(
-            say("It is the mean F over ages {}-{}.", row["fbar_youngest"], row["fbar_oldest"])
+            say("In {}, the stock was {:.2f} times its limit.", stock["year"], multiple)
         )
-    if row.get("set_by", "rule") == "rule":
-        return [
-            *sentences,
-            say("The catch limit is percentile {:g} of the predicted catch.", row["percentile"]),
-        ]
-    by_rule = say("That rule's fishing would catch {}.", number(row["tac_by_rule"]))
-    return [*sentences, by_rule, _SET_BY[row["set_by"]]]
+        if row["limit_basis"] == "given":  # An estimated limit moves with the stock.
+            sentences += _interval(stock, row["limit"])
+        else:
+            sentences.append("That limit is an estimate.")
+        if multiple < 1:
+            sentences.append("It is depleted.")
+    if (rate := target_rate(assessment)) is None:
+        return sentences, False
+    year, multiple = fishing["year"], fishing["estimate"] / rate
+    sentences.append(say("In {}, fishing was {:.2f} times the target rate.", year, multiple))
+    return sentences, multiple > 1
+
+
+def _trust(assessment: Assessment) -> Answer:
+    title, sentences = "How far to trust it", verdict(assessment)
+    if doubted := [said(row["check"]) for row in assessment.checks("warn")]:
+        sentences.append(say("In doubt: {}.", joined(doubted, "; ")))
+    if count := len(assessment.remarks.warnings) + len(assessment.advice_warnings):
+        sentences.append(say("Warnings to read below: {}.", count))
+    if not assessment.converged:
+        return Answer(title, "Not at all", ["The fit did not converge.", *sentences], "fail")
+    if assessment.checks("fail"):
+        return Answer(title, "Not as it stands", sentences, "fail")
+    if not assessment.diagnosed:
+        return Answer(title, "Not checked", ["The fit converged.", *sentences], "warn")
+    if doubted or count:
+        return Answer(title, "With caution", sentences, "warn")
+    sentences.append("No check can show that the data and the assumptions are right.")
+    return Answer(title, "Every check passed", sentences, "pass")
 
 
 def verdict(assessment: Assessment) -> list[str]:

@@ -21,8 +21,9 @@ from kafka_jax.report.drawing import (
     legend_below,
     panels,
 )
-from kafka_jax.report.labels import CATCH_IN
+from kafka_jax.report.long_run_figures import recruits_by_stock
 from kafka_jax.report.plate import Plate
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 _PERIODS = 4
@@ -30,18 +31,16 @@ _LABEL_HEIGHT = 0.04
 
 
 def catch(assessment: Assessment) -> Figure:
-    kinds = {"catch": CATCH_IN["numbers"], "catch_weight": CATCH_IN["weight"]}
-    shown = [
-        kind for kind in kinds if len(assessment.main_rows("states", quantity=f"{kind}_reported"))
-    ]
-    figure, axes = panels(len(shown))
-    for one, kind in zip(axes, shown, strict=True):
-        reported = assessment.main_rows("states", quantity=f"{kind}_reported")
-        bars(one, reported["year"], reported["estimate"], PALE, label="Reported")
-        if len(estimated := assessment.main_rows("states", quantity=f"{kind}_estimated")):
-            band(one, estimated, BLUE, "Estimated")
-        by_year(one, kinds[kind])
-    legend_below(figure, axes[0])
+    """In numbers. The summary has it in weight."""
+    figure, (axes,) = panels(1, height=2.4)
+    reported = assessment.main_rows("states", quantity="catch_reported")
+    bars(axes, reported["year"], reported["estimate"], PALE, label="Reported")
+    if len(estimated := assessment.main_rows("states", quantity="catch_estimated")):
+        band(axes, estimated, BLUE, "Estimated")
+    scale = Scales(assessment).of("catch_reported")
+    by_year(axes, scale.titled("Catch in numbers"))
+    in_full(axes.yaxis, scale.divisor)
+    legend_below(figure, axes)
     return figure
 
 
@@ -105,10 +104,7 @@ def stock_recruits(assessment: Assessment) -> Figure:
     axes.plot(
         stock.to_numpy(), recruits.to_numpy(), "o-", color=PALE, mfc="black", mew=0, lw=0.6, ms=4
     )
-    labels = [assessment.family.quantity(name).label for name in (roles.stock, roles.recruitment)]
-    axes.set(xlabel=labels[0], ylabel=labels[1], xlim=(0, None), ylim=(0, None))
-    in_full(axes.xaxis)
-    in_full(axes.yaxis)
+    recruits_by_stock(axes, assessment)
     return figure
 
 

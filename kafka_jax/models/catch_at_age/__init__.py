@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from kafka_jax.basics.remarks import Remarks
     from kafka_jax.data import Stock
     from kafka_jax.data.units import Units
-    from kafka_jax.problem.model import Model
     from kafka_jax.diagnostics.checks import OwnChecks
+    from kafka_jax.problem.model import Model
     from kafka_jax.report.plate import Gallery
 
 

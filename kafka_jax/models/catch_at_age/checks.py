@@ -18,7 +18,12 @@ def _agreement(refitter: Refitter) -> list[Check]:
         for member in refitter.members
     )
     each = [
-        say("{}, {} to {}", row["model"], amount(row["lower"], "stock"), amount(row["upper"], "stock"))
+        say(
+            "{}, {} to {}",
+            row["model"],
+            amount(row["lower"], "stock"),
+            amount(row["upper"], "stock"),
+        )
         for row in last.to_dict("records")
     ]
     return [

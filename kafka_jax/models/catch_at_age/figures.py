@@ -7,18 +7,20 @@ from kafka_jax.basics.messages import Verbatim
 from kafka_jax.models.by_age import figures as by_age
 from kafka_jax.problem.model import AVERAGE
 from kafka_jax.problem.observations import CATCH
-from kafka_jax.report.drawing import BLUE, band, by_year, legend_below, panels
+from kafka_jax.report.drawing import BLUE, amounts_by_year, band, legend_below, panels
 from kafka_jax.report.engine_figures import candidate_colours, source_fits
 from kafka_jax.report.plate import Gallery, Plate
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment, rows_of
 
 
 def stock(assessment: Assessment) -> Figure:
-    main, roles = assessment.runs[0], assessment.roles
-    names = list(dict.fromkeys([roles.stock, roles.fishing, roles.recruitment, roles.size]))
+    """Both models beside their average. For one model, the summary has all but the numbers."""
+    main, roles, scales = assessment.runs[0], assessment.roles, Scales(assessment)
     others = [run for run in assessment.runs[1:] if run.method == main.method and not run.failures]
+    names = list(roles.monitored) if others else [roles.size]
     colours = candidate_colours(assessment)
-    figure, axes = panels(len(names))
+    figure, axes = panels(len(names), 3, height=2.6)
     for one, name in zip(axes, names, strict=True):
         rows = assessment.main_rows("states", quantity=name)
         if main.model == AVERAGE:
@@ -30,7 +32,7 @@ def stock(assessment: Assessment) -> Figure:
         for run in others:
             own = rows_of(assessment.states, run, quantity=name)
             band(one, own, colours[run.model], Verbatim(run.model), linewidth=1)
-        by_year(one, assessment.family.quantity(name).label)
+        amounts_by_year(one, scales, name, ticks=4 if others else 6)
     if others:
         legend_below(figure, axes[0])
     return figure
@@ -43,9 +45,7 @@ def _catch_cells(assessment: Assessment) -> pd.DataFrame:
 
 GALLERY = Gallery(
     [
-        Plate(
-            "stock", "stock", "states", stock, "Stock", "In the data's units, with 95% intervals."
-        ),
+        Plate("stock", "stock", "states", stock, "Stock", "Bands are 95% intervals."),
         Plate(
             "catch_fits",
             "fit",

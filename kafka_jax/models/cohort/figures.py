@@ -13,25 +13,24 @@ from kafka_jax.report.drawing import (
     GREEN,
     GREY,
     RED,
+    amounts_by_year,
     band,
     bars,
     by_year,
+    in_full,
     legend_below,
     panels,
 )
 from kafka_jax.report.plate import Gallery, Plate
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment
 
 _YEARS_BACK = 25
 
 
 def stock(assessment: Assessment) -> Figure:
-    others = [
-        name
-        for name in ("ssb", "recruitment", "fbar")
-        if len(assessment.main_rows("states", quantity=name))
-    ]
-    figure, axes = panels(1 + len(others))
+    """In numbers, with and without the correction. The summary has the rest."""
+    figure, axes = panels(1)
     band(
         axes[0],
         assessment.main_rows("states", quantity="abundance"),
@@ -43,10 +42,7 @@ def stock(assessment: Assessment) -> Figure:
     axes[0].plot(uncorrected["year"], uncorrected["estimate"], "--", color=RED, label=label)
     if len(forecast := assessment.main_rows("states", quantity="abundance_forecast")):
         band(axes[0], forecast, GREEN, "Forecast", marker=".")
-    by_year(axes[0], assessment.family.quantity("abundance").label)
-    for one, name in zip(axes[1:], others, strict=True):
-        band(one, assessment.main_rows("states", quantity=name), BLUE)
-        by_year(one, assessment.family.quantity(name).label)
+    amounts_by_year(axes[0], Scales(assessment), "abundance")
     legend_below(figure, axes[0])
     return figure
 
@@ -70,7 +66,9 @@ def source_weights(assessment: Assessment) -> Figure:
     index.plot(
         steps.index, steps["weighted_index"], "o", color="black", ms=3, label="Weighted index"
     )
-    by_year(index, "Weighted index, in numbers of fish")
+    scale = Scales(assessment).of("abundance")
+    by_year(index, scale.titled("Weighted index, in numbers of fish"))
+    in_full(index.yaxis, scale.divisor)
     legend_below(figure, shares, index)
     return figure
 
@@ -82,7 +80,7 @@ def terminal(assessment: Assessment) -> Figure:
         (line,) = stock.plot(rows["year"], rows["abundance"], label=say("× {}", factor))
         stock.plot(rows["year"], rows["weighted_index"], ".", color=line.get_color(), ms=3)
         loss.plot(rows["year"], rows["loss_to_year"], color=line.get_color())
-    by_year(stock, assessment.family.quantity("abundance").label)
+    amounts_by_year(stock, Scales(assessment), "abundance")
     by_year(loss, "Sum of squares up to each year")
     legend_below(figure, stock)
     return figure
@@ -97,7 +95,7 @@ GALLERY = Gallery(
             "at_age",
             stock,
             "Stock",
-            "In the data's units. Cohort analysis alone takes the catch as reported.",
+            "Cohort analysis alone takes the catch as reported.",
         ),
         Plate(
             "source_weights",

@@ -9,20 +9,21 @@ from kafka_jax.report.drawing import (
     BLUE,
     COLOURS,
     GREY,
-    PALE,
+    amounts_by_year,
     band,
-    bars,
     by_year,
     legend_below,
     panels,
 )
 from kafka_jax.report.engine_figures import candidate_colours
 from kafka_jax.report.plate import Gallery, Plate
+from kafka_jax.report.scales import Scales
 from kafka_jax.storage.assessment import Assessment, Run, rows_of
 
 
 def stock(assessment: Assessment) -> Figure:
-    main = assessment.runs[0]
+    """Each candidate beside their average. For one model, the summary has all but the forecast."""
+    main, scales = assessment.runs[0], Scales(assessment)
     others = [r for r in assessment.runs[1:] if r.method == main.method and not r.failures]
     colours = candidate_colours(assessment)
 
@@ -31,8 +32,9 @@ def stock(assessment: Assessment) -> Figure:
         return rows[rows["quantity"].isin(names)]
 
     label = "Weighted average" if main.model == AVERAGE else Verbatim(main.model)
-    figure, axes = panels(4)
-    for one, name in zip(axes, ("biomass", "b_over_bmsy", "f_over_fmsy"), strict=False):
+    names = ["biomass", "b_over_bmsy", "f_over_fmsy"] if others else ["biomass"]
+    figure, axes = panels(len(names), 3, height=2.6)
+    for one, name in zip(axes, names, strict=True):
         band(one, series(main, name, f"{name}_forecast"), BLUE, label, linewidth=2, zorder=3)
         for run in others:
             rows = series(run, name, f"{name}_forecast")
@@ -47,16 +49,8 @@ def stock(assessment: Assessment) -> Figure:
             one.axvspan(ahead.min() - 1, ahead.max(), color=GREY, alpha=0.12, linewidth=0)
         if name != "biomass":
             one.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
-        by_year(one, assessment.family.quantity(name).label)
-
-    reported, estimated = series(main, "catch_reported"), series(main, "catch_estimated")
-    bars(axes[3], reported["year"], reported["estimate"], PALE, label="Reported catch")
-    if (estimated["upper"] > estimated["lower"]).any():
-        band(axes[3], estimated, "black", "Estimated catch")
-    msy = rows_of(assessment.parameters, main, parameter="msy")
-    band(axes[3], estimated[["year"]].merge(msy, how="cross"), GREY, "MSY", linestyle="--")
-    by_year(axes[3], "Catch")
-    legend_below(figure, axes[0], axes[3])
+        amounts_by_year(one, scales, name, ticks=4 if others else 6)
+    legend_below(figure, axes[0])
     return figure
 
 
@@ -73,7 +67,7 @@ def optima(assessment: Assessment) -> Figure:
     for colour, (_, own) in zip(
         COLOURS, table[table["model"] == model].groupby("optimum"), strict=False
     ):
-        label = Verbatim(say("{}, {:.0%}", model, own["weight"].iloc[0]))
+        label = say("{}, {:.0%}", model, own["weight"].iloc[0])
         for one, name in zip(axes, ("b_over_bmsy", "f_over_fmsy"), strict=True):
             band(one, own[own["quantity"] == name], colour, label)
     for one, name in zip(axes, ("b_over_bmsy", "f_over_fmsy"), strict=True):
@@ -91,9 +85,8 @@ GALLERY = Gallery(
             "states",
             stock,
             "Stock",
-            "In the data's units, with 95% intervals. The grey years "
-            "are a forecast at the catch in "
-            "forecast_catch, and not at the advised catch.",
+            "The grey years are a forecast at the catch in forecast_catch, and not at the advised "
+            "catch.",
         ),
         Plate(
             "optima",

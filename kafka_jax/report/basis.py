@@ -1,0 +1,150 @@
+"""The basis of the advice, as the lines of a small table."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from kafka_jax.basics.messages import joined, said, say
+from kafka_jax.basics.remarks import number
+from kafka_jax.data.quantities import DISCARDS, LANDINGS
+from kafka_jax.problem.misreporting import is_unidentified
+from kafka_jax.report.scales import Scale, Scales
+from kafka_jax.report.words import advice_row, advice_settings, has_limit
+from kafka_jax.storage.assessment import Assessment
+
+_RATES = {
+    "fmsy": "Fmsy",
+    "fp05": "Fp05",
+    "f40": "F40%",
+    "f01": "F0.1",
+    "recent": "the mean of the last three years",
+    "given": "as given",
+}
+_RATE_REASONS = {
+    "simulated": "It is the lower of Fmsy and Fp05, both from a long simulation of the stock.",
+    "no_largest_yield": "The simulated yield has no peak, so it is the lowest of Fp05, F40% "
+    "and F0.1.",
+    "no_curve": "It is not Fmsy, since recruitment is set to stay as it has been.",
+    "few_pairs": "It is not Fmsy, which needs 15 pairs of stock and recruits.",
+    "no_spawners": "It is not Fmsy, which needs spawning biomass.",
+}
+_LIMITS = {
+    "given": "As given.",
+    "bmsy": "A share of Bmsy.",
+    "estimated": "The mean of the three smallest stocks that gave an above-median year class. "
+    "Give an agreed one as limit_biomass under [advice].",
+    "trigger": "That limit is an estimate: the given trigger over 1.4.",
+}
+_SET_BY = {
+    "limit": "The catch is less, since the stock is below its limit.",
+    "max_change": "The catch is held within max_change of the last.",
+    "max_added_risk": "The catch is less, so that it adds no more than max_added_risk to the risk.",
+}
+
+
+class Line(NamedTuple):
+    label: str
+    value: str
+    sentences: list[str]
+
+
+def basis(assessment: Assessment, scales: Scales) -> list[Line]:
+    if "advice" not in assessment.tables:
+        return _unreported(assessment)
+    row, lines = advice_row(assessment), list[Line]()
+    if row["rule"] != "catch":
+        lines += [_rule(row, scales.catch), _rate(row)]
+    if has_limit(assessment):
+        lines.append(
+            Line("Limit", scales.stock.amount(row["limit"]), [_LIMITS[row["limit_basis"]]])
+        )
+    if row["trigger"] > 0:
+        lines.append(Line("Trigger", scales.stock.amount(row["trigger"]), []))
+    lines += _earlier_catches(assessment, row, scales.catch)
+    if (parts := assessment.tables.get("advice_by_part")) is not None and row["tac"] > 0:
+        lines.append(Line("Parts of the catch", "", _parts(parts, scales.catch)))
+    return lines + _unreported(assessment)
+
+
+def _rule(row: pd.Series, scale: Scale) -> Line:
+    sentences = []
+    if row["rule"] == "ices":
+        name = "The ICES rule"
+        sentences.append("The target rate above the trigger, and less in proportion below it.")
+        if "fbar_youngest" in row:
+            sentences.append("Below the limit, only what lets the stock regain it in a year.")
+        else:
+            sentences.append("No fishing below the limit.")
+    elif row["rule"] == "constant":
+        name = "Constant fishing"
+    elif row["trigger"] > 0:
+        name = "Ramp"
+        sentences.append("From no fishing at the limit to the target rate at the trigger.")
+    else:
+        name = "Constant share"
+        if row["limit"] > 0:
+            sentences.append("No fishing below the limit.")
+    if row.get("set_by", "rule") == "rule":
+        percentile = row["percentile"]
+        sentences.append(say("The TAC is percentile {:g} of the predicted catch.", percentile))
+    else:
+        by_rule = say("That rule's fishing would catch {}.", scale.amount(row["tac_by_rule"]))
+        sentences += [by_rule, _SET_BY[row["set_by"]]]
+    return Line("Harvest rule", name, sentences)
+
+
+def _rate(row: pd.Series) -> Line:
+    source: str = said(_RATES[row["rate_basis"]])
+    if row["rate_multiplier"] != 1:
+        source = say("{} × {:g}", source, row["rate_multiplier"])
+    sentences = []
+    if row["rule"] == "share":
+        sentences.append("It is a share of the fishable stock at the start of the year.")
+    elif "fbar_youngest" in row:
+        ages = row["fbar_youngest"], row["fbar_oldest"]
+        sentences.append(say("It is the mean F over ages {}-{}.", *ages))
+    if row.get("rate_reason") in _RATE_REASONS:
+        sentences.append(_RATE_REASONS[row["rate_reason"]])
+    return Line("Target rate", say("{} ({})", number(row["rate"]), source), sentences)
+
+
+def _earlier_catches(assessment: Assessment, row: pd.Series, scale: Scale) -> list[Line]:
+    settings = advice_settings(assessment)
+    interim, sentences = settings.interim_catch or (), []
+    if row["basis"] == "total":
+        sentences.append("The amount is total removals, unreported catch included.")
+    else:
+        sentences.append("The amount is reported catch, and so is the TAC.")
+    if row["unit"] == "numbers":
+        sentences.append("It is a number of fish, since the data have no weights.")
+    elif "forecast_at_age" in assessment.tables:
+        sentences.append("It is numbers times weight at age.")
+    last_year = row["year"] - 1 - len(interim)
+    lines = [Line(say("Catch in {}", last_year), scale.amount(row["last_catch"]), sentences)]
+    for year, catch in enumerate(interim, last_year + 1):
+        lines.append(Line(say("Catch in {}", year), scale.amount(catch), ["As given."]))
+    if settings.last_tac is not None:
+        lines.append(Line("Last TAC", scale.amount(settings.last_tac), ["As given."]))
+    return lines
+
+
+def _parts(parts: pd.DataFrame, scale: Scale) -> list[str]:
+    amounts = dict(zip(parts["part"], map(scale.amount, parts["catch"]), strict=True))
+    sentences = []
+    if LANDINGS in amounts and DISCARDS in amounts:
+        landings, discards = amounts.pop(LANDINGS), amounts.pop(DISCARDS)
+        sentences.append(
+            say("At recent shares, {} of the catch is landed and {} discarded.", landings, discards)
+        )
+    if amounts:
+        listed = joined((say("{} {}", *part) for part in amounts.items()), "; ")
+        sentences.append(say("At recent shares, its parts are: {}.", listed))
+    return sentences
+
+
+def _unreported(assessment: Assessment) -> list[Line]:
+    is_reported = "advice" in assessment.tables and advice_row(assessment)["basis"] != "total"
+    sentences = ["Any is taken to stay in proportion."] if is_reported else []
+    if is_unidentified(assessment.remarks):
+        return [Line("Unreported catch", "", ["These data cannot identify it.", *sentences])]
+    return [Line("Unreported catch", "", sentences)] if sentences else []

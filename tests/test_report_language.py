@@ -17,9 +17,9 @@ from kafka_jax.storage.first_format import recognised
 PACKAGE = ROOT / "kafka_jax"
 russian = translator("ru")
 
-# Errors, the terminal's text and the simulation studies stay English.
+# Errors, progress and the simulation studies stay English.
 ENGLISH_FILES = (
-    "studies/*", "grids.py", "report/grid*", "report/text.py", "basics/settings.py", "__init__.py",
+    "studies/*", "grids.py", "report/grid*", "basics/settings.py", "__init__.py",
     "basics/progress.py", "data/description.py", "data/quantities.py", "data/estimates.py",
     "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py",
     "models/catch_at_age/sam.py",

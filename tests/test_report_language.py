@@ -27,7 +27,7 @@ ENGLISH_FILES = (
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}
 # A key of SVG metadata, and the shape of an array, and the names of types.
-NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States"}
+NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States", "Units"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob R-hat Lowestoft csv cohort

@@ -40,13 +40,20 @@ def run_demo(request: Request) -> Fit:
     simulation = _in_calendar_years(simulate(settings, seed))
     write_simulation(folder, simulation, seed, settings, _model_file(simulation, folder))
     fit = fit_files(folder, str(folder / "model.toml"), request)
-    print(f"\n{translate('Against the true stock in numbers, over all years:')}")
-    for quantity in ("abundance_uncorrected", "abundance"):
-        error = (fit.series(quantity) / simulation.truth["abundance"] - 1).to_numpy()
-        name = said("This assessment" if quantity == "abundance" else "Cohort analysis alone")
-        bias, miss = np.median(error), np.median(abs(error))
-        print(f"  {translate(say('{}: bias {:+z.0%}, usual miss {:.0%}.', name, bias, miss))}")
+    print("", *map(translate, _against_the_truth(fit, simulation)), sep="\n")
     return fit
+
+
+def _against_the_truth(fit: Fit, simulation: Simulation) -> list[str]:
+    lines = [say("Against the true stock in numbers, over all years:")]
+    for quantity, name in (
+        ("abundance_uncorrected", said("Cohort analysis alone")),
+        ("abundance", said("This assessment")),
+    ):
+        error = (fit.series(quantity) / simulation.truth["abundance"] - 1).to_numpy()
+        bias, miss = np.median(error), np.median(abs(error))
+        lines.append(say("  {}: bias {:+z.0%}, usual miss {:.0%}.", name, bias, miss))
+    return lines
 
 
 def _in_calendar_years(simulation: Simulation) -> Simulation:

@@ -72,8 +72,6 @@ def _language_of(report: Path) -> str:
 
 def _save(fit: api.Fit, out: Path, language: str) -> None:
     kept = fit.save(out, language)
-    translate = translator(language)
-    print(summarise(fit, language))
-    for path in kept:
-        print(translate(say("An earlier result that had been edited is kept as {}", path)))
-    print("\n" + translate(say("The report is {}", out / "report.html")))
+    lines = [say("An earlier result that had been edited is kept as {}", path) for path in kept]
+    lines += ["", say("The report is {}", out / "report.html")]
+    print(summarise(fit, language), *map(translator(language), lines), sep="\n")

@@ -23,7 +23,7 @@ def headlines(assessment: Assessment, scales: Scales) -> list[Headline]:
 
     def line(name: str, years: str, row: Mapping[Hashable, Any]) -> Headline:
         estimate, *ends = (scales.of(name).number(row[k]) for k in ("estimate", "lower", "upper"))
-        interval = say("{} to {}", *ends) if row["lower"] < row["upper"] else ""
+        interval = say("{} – {}", *ends) if row["lower"] < row["upper"] else ""
         return Headline(scales.title(name), years, estimate, interval)
 
     lines, roles = [], assessment.roles

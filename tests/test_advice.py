@@ -226,7 +226,7 @@ def test_amounts_in_the_wrong_unit_are_warned_of(fit, tmp_path):
     assert any("Check the value and its unit" in warning for warning in wrong.warnings)
     wrong.save(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "its unit" in page.split('id="advice"')[1].split("<h2")[0]
+    assert "its unit" in page.split('id="advice"')[1].split('id="summary"')[0]
     mended = wrong.update(pd.DataFrame({"index": [21.0]}, [1990]))
     assert not any("unit" in warning for warning in mended.warnings)
     in_tonnes = kj.fit(albacore(), kj.Production(parameters={"K": [150_000, 450_000]}))

@@ -56,7 +56,16 @@ def test_with_no_anchor_no_fraction_is_printed(simulation):
     fit = kj.fit(simulation.stock, unanchored(simulation.model))
     assert "reported_fraction" not in set(fit.parameters["parameter"])
     assert "reported_fraction" not in fit.to_arviz()["posterior"]
-    assert any("cannot identify" in w and "misreported_years" in w for w in fit.warnings)
+    assert any("cannot identify" in note and "misreported_years" in note for note in fit.notes)
+    assert not any("cannot identify" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize(
+    "asking", [{"misreported_years": [(1, 20)]}, {"parameters": {"reported_fraction": [0.4, 1.0]}}]
+)
+def test_one_who_asks_for_a_fraction_with_no_anchor_is_warned(simulation, asking):
+    remarks = unanchored(simulation.model, **asking).prepare(simulation.stock).remarks
+    assert any("cannot identify" in warning for warning in remarks.warnings)
 
 
 def test_units_only_rescale(simulation):

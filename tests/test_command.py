@@ -1,9 +1,11 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
 import jax
+import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT
@@ -22,10 +24,29 @@ def test_demo_corrects_the_stock(command, tmp_path):
     status, printed = command("demo", "--out", tmp_path)
     assert status == 0
     assert "Reported fraction" in printed
+    assert re.search(r"\(TAC\) for 2025: [\d.]+ thousand t\n", printed)
+    advice = pd.read_csv(tmp_path / "advice.csv").iloc[0]
+    assert (advice.provisional, advice.unit, advice.p_below_limit_after < 0.05) == (
+        False,
+        "weight",
+        True,
+    )
+    truth = pd.read_csv(tmp_path / "simulated-stock" / "truth" / "truth.csv", index_col="year")
+    assert truth.index.tolist() == list(range(2005, 2025))
+    np.testing.assert_allclose(truth, kj.simulate().truth)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == page.count('src="data:image/svg') >= 5
     columns = ["model", "method", "quantity", "year", "estimate", "lower", "upper"]
     assert list(pd.read_csv(tmp_path / "states.csv")) == columns
+
+
+def test_the_terminal_speaks_the_reports_language(command, tmp_path):
+    data = ROOT / "kafka_jax" / "examples" / "albacore.csv"
+    options = "--model", "schaefer", "--no-diagnostics", "--lang", "ru"
+    status, printed = command("fit", data, *options, "--out", tmp_path)
+    assert status == 0
+    assert re.search(r"\(ОДУ\) на 1990 г\.: \d+,\d тыс\. т", printed)
+    assert "Отчёт:" in printed
 
 
 def test_simulate_keeps_the_truth_apart(command, simulated):

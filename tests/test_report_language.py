@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 from kafka_jax.basics.language import catalogue, translator
-from kafka_jax.basics.messages import SLOT, Verbatim, from_json, parsed, said, say, to_json
+from kafka_jax.basics.messages import SLOT, Verbatim, from_json, joined, parsed, said, say, to_json
 from kafka_jax.basics.remarks import listing
 from kafka_jax.errors import InputError
 from kafka_jax.storage.first_format import recognised
@@ -33,7 +33,7 @@ AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob R-hat Lowestoft csv cohort
     cohort-paper catch-at-age particle deriso-schnute rate peels starts reach draws method ga nuts
     fbar biomass ssb eggs kind bandwidth particles proposal guided filter grid true maturity
-    rule""".split()  # noqa: SIM905
+    rule units comparison""".split()  # noqa: SIM905
 )
 # A reader's verdict on a column ends a sentence that begins with the file and the column.
 VERDICT = re.compile(r"(is|holds|has|says|numbers|gives) ")
@@ -83,7 +83,11 @@ def identifiers():
             for text in _texts(node):
                 is_sentence = re.fullmatch(r"[^#]* [^#]*\.", text)
                 is_verdict = path.startswith("data/") and VERDICT.match(text)
-                if is_sentence or is_verdict or (has_titles and re.match("[A-Z][a-z]+( |$)", text)):
+                if (
+                    is_sentence
+                    or is_verdict
+                    or (has_titles and re.match("[A-Z][a-z]+(,? |$)", text))
+                ):
                     found.add(parsed(text)[0])
         elif call == "say":
             found |= {parsed(text)[0] for text in _texts(node.args[0])}
@@ -161,6 +165,12 @@ def test_a_message_is_translated_by_its_identifier_and_the_users_text_is_not():
 def test_the_finished_text_of_an_earlier_release_is_recognised(english, expected):
     assert recognised(english) == english
     assert russian(recognised(english)) == expected
+
+
+def test_numbers_get_a_decimal_comma_and_names_do_not():
+    assert russian(say("{} {:.2f}", "v1.2", 0.5)) == "v1.2 0,50"
+    assert russian(joined([0.5, 1.25])) == "0,5; 1,25"
+    assert russian(say("{} {}.", 3, said("fish"))) == "3 экз."
 
 
 def test_an_unknown_language_is_refused():

@@ -14,7 +14,7 @@ from kafka_jax.advice.projection import Paths
 from kafka_jax.advice.reference_points import points_table, summary
 from kafka_jax.advice.stock_recruit import counts_spawners, curve_tables, warn_of_doubts
 from kafka_jax.basics.messages import say, text_column
-from kafka_jax.basics.remarks import Remarks, spans
+from kafka_jax.basics.remarks import Remarks, probability, spans
 from kafka_jax.data.shares import advice_by_part
 from kafka_jax.fitting.labelling import with_run
 from kafka_jax.fitting.restoring import with_settings
@@ -227,9 +227,9 @@ def _warn_of_risks(futures: Futures, paths: Paths, risk: float, remarks: Remarks
     if risk > ACCEPTED_RISK:
         remarks.warn(
             say(
-                "After this catch, the stock is below its limit with a probability of {:.1%}, "
+                "After this catch, the stock is below its limit with a probability of {}, "
                 "where 5% is usually accepted.",
-                risk,
+                probability(risk),
             )
         )
     if futures.broken:

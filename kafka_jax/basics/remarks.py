@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from kafka_jax.basics.messages import Amount, Number, joined, say
+from kafka_jax.basics.messages import Amount, Number, joined, said, say
 
 
 @dataclass
@@ -58,3 +58,12 @@ def number(value: float) -> str:
 def amount(value: float, role: str) -> str:
     """A "catch" or a "stock" for a message, which the report then writes as it does the rest."""
     return Amount(number(value), float(value), role)
+
+
+def probability(value: float) -> str:
+    """A few thousand draws cannot show that anything is impossible, or certain."""
+    if value < 0.01:
+        return said("below 1%")
+    if value > 0.99:
+        return said("above 99%")
+    return Number(f"{value:.1%}" if value < 0.1 else f"{value:.0%}")

@@ -19,6 +19,7 @@ def headlines(assessment: Assessment, scales: Scales) -> list[Headline]:
     """Of the main run: each series in its last year, and the chief parameters.
 
     Where the advice has its own figure for one of these, from its draws, that figure stands alone.
+    After an in-season correction it is of other data, and does not.
     """
 
     def line(name: str, years: str, row: Mapping[Hashable, Any]) -> Headline:
@@ -36,7 +37,7 @@ def headlines(assessment: Assessment, scales: Scales) -> list[Headline]:
             continue
         for row in assessment.main_rows("states", quantity=name).tail(1).to_dict("records"):
             lines.append(line(name, str(row["year"]), row))
-    points = assessment.tables.get("reference_points")
+    points = None if "update" in assessment.tables else assessment.tables.get("reference_points")
     of_advice = {} if points is None else points.set_index("point").to_dict("index")
     for row in assessment.main_rows("parameters", fixed=False).to_dict("records"):
         name, _, years = row["parameter"].rstrip("]").partition("[")

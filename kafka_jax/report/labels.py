@@ -1,6 +1,6 @@
 """Quantities and numbers in words."""
 
-from kafka_jax.basics.messages import Number, said
+from kafka_jax.basics.messages import Number
 from kafka_jax.problem.family import Family
 
 _OF_ADVICE = {"catch": "Catch", "tac": "TAC"}
@@ -159,12 +159,3 @@ METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
 
 def quantity_labels(family: Family) -> dict[str, str]:
     return {one.name: one.label for one in family.quantities} | _OF_ADVICE
-
-
-def probability(value: float) -> str:
-    """A few thousand draws cannot show that anything is impossible, or certain."""
-    if value < 0.01:
-        return said("below 1%")
-    if value > 0.99:
-        return said("above 99%")
-    return Number(f"{value:.1%}" if value < 0.1 else f"{value:.0%}")

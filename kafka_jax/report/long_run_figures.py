@@ -70,7 +70,8 @@ def recruits_by_stock(axes: Axes, assessment: Assessment) -> None:
 def long_run(assessment: Assessment) -> Figure:
     table, advice = assessment.tables["long_run"], assessment.tables["advice"].iloc[0]
     points = assessment.tables["reference_points"].set_index("point")["estimate"]
-    fmsy = points.get("fmsy_stochastic", points.get("fmsy", 0.0))
+    point = "fmsy_stochastic" if "fmsy_stochastic" in points else "fmsy"
+    fmsy = points.get(point, 0.0)
     shown = max(
         points.get("fmsy_upper", 0.0), min(points.get("fp05", 0.0), 3 * fmsy), advice["rate"]
     )
@@ -95,7 +96,9 @@ def long_run(assessment: Assessment) -> Figure:
     titles = scales.catch.titled("Yield"), scales.title(roles.stock), "Years below the limit"
     for one, title in zip(axes, titles, strict=True):
         if fmsy:
-            one.axvline(fmsy, color="black", linewidth=0.8, linestyle="--", label="Fmsy")
+            one.axvline(
+                fmsy, color="black", linewidth=0.8, linestyle="--", label=CELLS["point"][point]
+            )
         if rate := target_rate(assessment):
             one.axvline(rate, color=GREEN, linewidth=1.2, linestyle="-.", label="Target rate")
         one.set(title=title, xlabel=scales.title(roles.fishing), xlim=(0, None), ylim=(0, None))

@@ -28,6 +28,7 @@ from kafka_jax.storage.assessment import Assessment, rows_of
 _MOST_PANELS = 12
 _YEARS_BACK = 25
 _AREA_OF_ONE_SD = 40
+_TOO_LONG_FOR_A_TICK = 1e6
 
 
 def residuals(assessment: Assessment) -> Figure:
@@ -118,6 +119,8 @@ def profiles(assessment: Assessment) -> Figure:
         one.set(title=name, ylim=(-0.2, 6), yticks=[0, 2, 4, 6])
         one.xaxis.set_major_locator(MaxNLocator(3))
         in_full(one.xaxis)
+        if rows["value"].abs().max() >= _TOO_LONG_FOR_A_TICK:
+            one.xaxis.set_major_formatter("{x:.3g}")
     legend_below(figure, axes[0])
     return figure
 

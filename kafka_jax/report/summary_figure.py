@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kafka_jax.basics.messages import said, say
 from kafka_jax.report.drawing import (
     BLUE,
     GREEN,
@@ -61,8 +62,10 @@ def _catch(axes: Axes, assessment: Assessment) -> None:
         band(axes, estimated, BLUE, linewidth=1)
     if "advice" in assessment.tables:
         row = advice_row(assessment)
-        label = "Given catch" if row["rule"] == "catch" else "TAC"
-        bars(axes, [row["year"]], [row["tac"]], GREEN, label=label)
+        amount, label = row["tac"], "Given catch" if row["rule"] == "catch" else "TAC"
+        if row["basis"] == "total" and estimated.empty:  # There are no past removals to set it by.
+            amount, label = row["tac_reported"], say("{}, as it would be reported", said(label))
+        bars(axes, [row["year"]], [amount], GREEN, label=label)
     if assessment.roles.has_own_msy:
         for msy in assessment.main_rows("parameters", parameter="msy")["estimate"]:
             axes.axhline(msy, color="black", linewidth=0.9, linestyle=":", label="Level of MSY")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from kafka_jax.basics.language import Translate
 from kafka_jax.basics.messages import Number, said, say
-from kafka_jax.report.labels import CELLS, COLUMNS, probability
+from kafka_jax.basics.remarks import probability
+from kafka_jax.report.labels import CELLS, COLUMNS
 from kafka_jax.report.scales import Scale, Scales
 from kafka_jax.report.words import has_limit
 from kafka_jax.storage.assessment import Assessment
@@ -57,6 +58,14 @@ def shown_tables(assessment: Assessment, translate: Translate, scales: Scales) -
         tables["decision"] = tables["decision"].drop(columns=risks)
     if "catch_options" in tables:
         tables["catch_options"] = tables["catch_options"].drop(columns="year")
+    if (cases := tables.get("advice_sensitivity")) is not None:
+        pairs = zip(cases["change"], cases["case"], strict=True)
+        named = [Number(case) if change == "start" else case for change, case in pairs]
+        tables["advice_sensitivity"] = cases.assign(case=pd.Series(named, cases.index, object))
+    if "starts" in tables:
+        tables["starts"] = tables["starts"].copy()
+        place = list(tables["starts"].columns).index("estimate")
+        tables["starts"].insert(place, "quantity", assessment.roles.monitored[0])
     if "update" in tables:
         chief = ["tac", "catch", assessment.tables["advice"]["measure"].iloc[0]]
         tables["update"] = tables["update"][tables["update"]["quantity"].isin(chief)]
@@ -72,7 +81,9 @@ def _without_second_values(
     kept = {}
     if (cases := tables.get("advice_sensitivity")) is not None:
         kept["advice_sensitivity"] = cases.drop(columns=cases.filter(like="stock_over_").columns)
-    if (ahead := tables.get("forecast")) is not None and "update" not in tables:
+    if "update" in tables:  # The advice's figures are then of other data.
+        return kept
+    if (ahead := tables.get("forecast")) is not None:
         last_years = assessment.main_rows("states").groupby("quantity")["year"].max()
         kept["forecast"] = ahead[~(ahead["year"] <= ahead["quantity"].map(last_years))]
     if (points := tables.get("reference_points")) is not None:
@@ -112,7 +123,7 @@ def _cell(column: str, value: Any, of_row: Scale, scales: Scales, translate: Tra
         return translate("yes" if value else "no")
     if pd.isna(value):
         return "-"
-    if column == "failure":
+    if column == "failure" or isinstance(value, Number):
         return translate(value)
     if column == "quantity":
         return translate(of_row.titled(scales.labels.get(value, value)))

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from kafka_jax.basics.messages import joined, said, say
+from kafka_jax.basics.remarks import probability
 from kafka_jax.fitting.restoring import setup_of
-from kafka_jax.report.labels import CELLS, probability
+from kafka_jax.report.labels import CELLS
 from kafka_jax.report.scales import Scale, Scales
 from kafka_jax.storage.assessment import Assessment
 from kafka_jax.storage.review_settings import AdviceSettings
@@ -161,13 +162,20 @@ def _status(assessment: Assessment) -> Answer | None:
         sentences, is_overfishing = _against_advice(assessment, last)
     else:
         return None
+    if "update" in assessment.tables:
+        sentences.append("These estimates are from before the new index values.")
     level = _level(assessment, last)
     tone: Tone = "warn" if is_overfishing or level.startswith("below") else "pass"
     if level == "below_limit":
         tone = "fail"
     elif tone == "pass" and (level == "unknown" or assessment.checks("fail")):
         tone = "plain"  # Green would reassure where there are no grounds to.
-    return Answer("Status", CELLS["stock_status"][level], sentences, tone)
+    reply: str = said(CELLS["stock_status"][level])
+    if is_overfishing and roles.has_own_msy:
+        reply = say("{}; fishing above Fmsy", reply)
+    elif is_overfishing:
+        reply = say("{}; fishing above its target", reply)
+    return Answer("Status", reply, sentences, tone)
 
 
 def _level(assessment: Assessment, last: Mapping[str, Row]) -> str:

@@ -215,7 +215,7 @@ def test_that_unreported_catch_is_unknown_is_a_line_of_the_basis(fit):
 
 
 def test_the_workbook_holds_every_table(fit, saved):
-    sheets = pd.read_excel(saved / "en" / "results.xlsx", sheet_name=None)
+    sheets = pd.read_excel(saved / "en" / "results.xlsx", sheet_name=None, engine="openpyxl")
     assert {name: sheet.shape for name, sheet in sheets.items()} == {
         name: table.shape for name, table in fit.tables.items()
     }

@@ -213,14 +213,16 @@ def test_a_prior_that_turns_advice_into_total_removals_is_warned_of(sd, warned):
     prior = {"prior": "lognormal", "median": 0.24, "sd": sd}
     fit = kj.fit(albacore(), kj.Production(parameters={"q": prior})).advise()
     assert any("of total removals" in warning for warning in fit.warnings) == warned
-    assert ("The reported catch in 1990 should be" in said(fit)) == warned
+    assert ("It is reported catch: the data do not show" in said(fit)) == warned
+    assert f"for 1990: {fit.tables['advice']['tac_reported'].item():.3g} thousand t" in said(fit)
 
 
 def test_a_clearly_misreported_stock_leads_with_total_removals(simulation):
     model = with_settings(simulation.model)
     fit = kj.fit(simulation.stock, model).advise(rule="constant")
     assert fit.tables["advice"]["fraction_upper"].item() < 1
-    assert "The catch in 21 should be" in said(fit)
+    assert f"(TAC) for 21: {fit.tables['advice']['tac'].item() / 1e6:.4g} million" in said(fit)
+    assert "total removals, unreported catch included. If reporting stays" in said(fit)
 
 
 def test_a_stock_far_above_k_gives_no_nan():

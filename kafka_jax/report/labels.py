@@ -1,9 +1,9 @@
 """Quantities and numbers in words."""
 
-from kafka_jax.basics.messages import Number, said
+from kafka_jax.basics.messages import Number
 from kafka_jax.problem.family import Family
 
-_OF_ADVICE = {"catch": "Catch", "tac": "Catch limit"}
+_OF_ADVICE = {"catch": "Catch", "tac": "TAC"}
 
 COLUMNS = {
     "model": "Model",
@@ -16,8 +16,8 @@ COLUMNS = {
     "source": "Index",
     "value": "Value",
     "estimate": "Estimate",
-    "lower": "2.5%",
-    "upper": "97.5%",
+    "lower": Number("2.5%"),
+    "upper": Number("97.5%"),
     "fixed": "Fixed",
     "ess": "Effective sample size",
     "r_hat": "R-hat",
@@ -90,10 +90,8 @@ COLUMNS = {
     "catch_change_percent": "Change in the catch, %",
     "change": "Change",
     "case": "Case",
-    "tac": "Catch limit",
+    "tac": "TAC",
     "stock_status": "Status",
-    "stock_over_limit": "Stock / limit",
-    "stock_over_bmsy": "Biomass / Bmsy",
 }
 
 _POINTS = {
@@ -135,6 +133,9 @@ CELLS = {
         "below_trigger": "Below the trigger",
         "below_bmsy": "Below Bmsy",
         "above": "Above every level",
+        "above_limit": "Above the limit",
+        "above_trigger": "Above the trigger",
+        "above_bmsy": "Above Bmsy",
         "unknown": "Unknown",
     },
     "point": _POINTS,
@@ -153,18 +154,8 @@ CELLS = {
     },
 }
 
-CATCH_IN = {"numbers": "Catch in numbers", "weight": "Catch in weight"}
 METHODS = {"map": "Mode", "ga": "Genetic algorithm", "nuts": "Posterior"}
 
 
 def quantity_labels(family: Family) -> dict[str, str]:
     return {one.name: one.label for one in family.quantities} | _OF_ADVICE
-
-
-def probability(value: float) -> str:
-    """A few thousand draws cannot show that anything is impossible, or certain."""
-    if value < 0.01:
-        return said("below 1%")
-    if value > 0.99:
-        return said("above 99%")
-    return Number(f"{value:.1%}" if value < 0.1 else f"{value:.0%}")

@@ -7,11 +7,12 @@ from kafka_jax import api
 from kafka_jax._xla.runtime import computing
 from kafka_jax.basics.language import translator
 from kafka_jax.basics.messages import say
+from kafka_jax.basics.progress import Progress, as_part, progress_display
 from kafka_jax.data import read
 from kafka_jax.errors import InputError
 from kafka_jax.fitting.job import SelfRunning
 from kafka_jax.fitting.restoring import setup_of
-from kafka_jax.report.text import summarise
+from kafka_jax.report.text import first_estimate, summarise
 from kafka_jax.storage.folders import check_writable
 from kafka_jax.storage.model_files import find_model
 
@@ -19,6 +20,9 @@ _ALWAYS_WRITTEN = (
     "states.csv", "parameters.csv", "summary.json", "model.toml", "fit.nc", "report.html",
     "results.xlsx",
 )  # fmt: skip
+_REVIEW = "Finishing"
+# The usual shares of the time after the fit.
+_BEFORE_ADVICE, _BEFORE_REPORT = 0.35, 0.75
 
 
 class Request(NamedTuple):
@@ -38,40 +42,50 @@ def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
     check_writable(request.out, _ALWAYS_WRITTEN)
     with computing(request.device):
         fit = api.fit(stock, file, request.methods or None, seed=request.seed, progress=True)
-        try:
-            fit = _reviewed(fit, request)
-        except InputError as error:
-            _save(fit, request.out, request.language)
-            raise InputError(f"{file.place}: {error} The fit itself is saved.") from None
-    _save(fit, request.out, request.language)
+        if fit.converged:
+            print(first_estimate(fit, request.language), end="\n\n", flush=True)
+        with progress_display(True) as display:
+            fit, refusal = _reviewed(fit, request, display)
+            display(_REVIEW, _BEFORE_REPORT)
+            kept = fit.save(request.out, request.language)
+    _announce(fit, request.out, request.language, kept)
+    if refusal:
+        raise InputError(f"{file.place}: {refusal} The fit itself is saved.")
     return fit
 
 
-def _reviewed(fit: api.Fit, request: Request) -> api.Fit:
+def _reviewed(fit: api.Fit, request: Request, display: Progress) -> tuple[api.Fit, str | None]:
+    """The fit with its diagnostics and advice, or as it was with the reason why they are
+    refused."""
     setup = setup_of(fit)
-    if isinstance(setup.model, SelfRunning):
-        setup.model.refuse_review(setup.run)
-        return fit
-    if fit.runs[0].failures or not fit.converged:
-        fit.remarks.note("There are no diagnostics or advice, since the fit did not converge.")
-        return fit
-    fit = fit.diagnose(progress=True) if request.diagnostics else fit
-    return fit.advise() if request.advice else fit
+    try:
+        if isinstance(setup.model, SelfRunning):
+            setup.model.refuse_review(setup.run)
+            return fit, None
+        if fit.runs[0].failures or not fit.converged:
+            fit.remarks.note("There are no diagnostics or advice, since the fit did not converge.")
+            return fit, None
+        with as_part(display, _REVIEW, 0.0, _BEFORE_ADVICE):
+            diagnosed = fit.diagnose() if request.diagnostics else fit
+        display(_REVIEW, _BEFORE_ADVICE)
+        return diagnosed.advise() if request.advice else diagnosed, None
+    except InputError as error:
+        return fit, str(error)
 
 
 def update_folder(out: Path, new_indices: Path, language: str | None, refit: bool | None) -> None:
     folder = out.parent if out.is_file() else out
     language = language or _language_of(folder / "report.html")
     translator(language)
-    _save(api.load(out).update(new_indices, refit), folder, language)
+    fit = api.load(out).update(new_indices, refit)
+    _announce(fit, folder, language, fit.save(folder, language))
 
 
 def _language_of(report: Path) -> str:
     return "ru" if report.is_file() and b'<html lang="ru"' in report.read_bytes()[:200] else "en"
 
 
-def _save(fit: api.Fit, out: Path, language: str) -> None:
-    kept = fit.save(out, language)
+def _announce(fit: api.Fit, out: Path, language: str, kept: list[Path]) -> None:
     lines = [say("An earlier result that had been edited is kept as {}", path) for path in kept]
     lines += ["", say("The report is {}", out / "report.html")]
     print(summarise(fit, language), *map(translator(language), lines), sep="\n")

@@ -15,6 +15,8 @@ from kafka_jax.storage.assessment import Assessment
 
 _WIDTH = 96
 _MOST_COMPARED = 12
+_MOST_FIRST = 3
+_HEADINGS = ("", "Year", "Estimate", "95% interval")
 
 
 class _Screen:
@@ -69,6 +71,14 @@ def summarise(assessment: Assessment, language: str = "en") -> str:
     return "\n".join(screen.lines)
 
 
+def first_estimate(assessment: Assessment, language: str) -> str:
+    """What can be shown while the checks and the advice are being worked out."""
+    screen = _Screen(translator(language), Scales(assessment))
+    screen.paragraph("A first estimate, not yet checked:")
+    screen.table([_HEADINGS, *headlines(assessment, screen.scales)[:_MOST_FIRST]])
+    return "\n".join(filter(None, screen.lines))
+
+
 def _add_answers(screen: _Screen, assessment: Assessment) -> None:
     if provisional := words.provisional(assessment):
         screen.paragraph(provisional[0])
@@ -86,7 +96,7 @@ def _add_answers(screen: _Screen, assessment: Assessment) -> None:
 
 def _add_estimates(screen: _Screen, assessment: Assessment) -> None:
     main = assessment.runs[0]
-    screen.table([("", "Year", "Estimate", "95% interval"), *headlines(assessment, screen.scales)])
+    screen.table([_HEADINGS, *headlines(assessment, screen.scales)])
     screen.paragraph(*screen.scales.explanation(), first="  ")
     if (criteria := assessment.tables.get("criteria")) is not None:
         used = criteria[criteria["method"] == main.method]

@@ -4,7 +4,7 @@ So one piece of code serves a single fit, with no compiling, and a batch inside 
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,20 @@ def when(condition: AnyArray, work: Callable[[], _Value], otherwise: _Value) -> 
         return work() if condition else otherwise
     result: _Value = jax.lax.cond(condition, work, lambda: otherwise)
     return result
+
+
+def map_first(work: Callable[[Any], _Value], rows: Any, count: AnyArray) -> _Value:
+    """`jax.lax.map` over only the first `count` rows. The results of the others are zero."""
+    once, length = jax.jit(work), len(jax.tree.leaves(rows)[0])
+    shapes = once.eval_shape(jax.tree.map(lambda table: table[0], rows))
+
+    def fill(at: AnyArray, tables: Any) -> Any:
+        found = once(jax.tree.map(lambda table: table[at], rows))
+        return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
+
+    blank = jax.tree.map(lambda one: jnp.zeros((length, *one.shape), one.dtype), shapes)
+    filled: _Value = jax.lax.fori_loop(0, count, fill, blank)
+    return filled
 
 
 def repeat(times: int, step: Callable[[AnyArray], AnyArray], first: AnyArray) -> AnyArray:

@@ -48,6 +48,7 @@ def _folder() -> Path | None:
     return folder
 
 
+@cache
 def _sources() -> list[Path]:
     return sorted(Path(__file__).parents[1].rglob("*.py"))
 
@@ -72,7 +73,10 @@ def _path(description: str) -> Path | None:
     if (folder := _folder()) is None:
         return None
     # After an upgrade under a running process, the files are no longer the code that runs.
-    if any(path.stat().st_ctime > _IMPORTED_AT for path in _sources()):
+    try:
+        if any(path.stat().st_ctime > _IMPORTED_AT for path in _sources()):
+            return None
+    except OSError:
         return None
     return folder / f"{hashlib.sha256(_circumstances() + description.encode()).hexdigest()}.program"
 

@@ -1,12 +1,15 @@
 """Where and in what precision JAX computes, without touching the user's own settings."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 from kafka_jax.basics.settings import suggestion
 from kafka_jax.errors import InputError
@@ -15,11 +18,41 @@ _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
 
+class _OneBlasThread:
+    """While any call of ours is under way, NumPy's linear algebra runs in the calling thread.
+
+    Our matrices are small, and our own threads fill the cores. BLAS's threads would then wait for
+    each other, which can make a fit ten times slower.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._undo = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._calls:
+                self._undo.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                self._undo.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 @contextmanager
 def computing(device: str | None = None) -> Iterator[None]:
     """Float64 on "cpu" or "gpu", or on JAX's own choice. Put it around every entry point."""
     chosen = jax.default_device.value if device is None else _find(device)
-    with jax.enable_x64(True), jax.default_device(chosen):
+    with jax.enable_x64(True), jax.default_device(chosen), _ONE_BLAS_THREAD:
         yield
 
 
@@ -48,7 +81,9 @@ def cores() -> int:
 
 def in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
     """`map` on every core. JAX's settings belong to a thread, so each gets the caller's."""
-    device = jax.default_device.value
+    device, items = jax.default_device.value, list(items)
+    if len(items) == 1:
+        return [function(items[0])]
 
     def call(item: _In) -> _Out:
         with jax.enable_x64(True), jax.default_device(device):

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from kafka_jax._xla.compiling import compiled
+from kafka_jax._xla.runtime import in_threads
 from kafka_jax.advice import policy
 from kafka_jax.advice.limit import points_from_history
 from kafka_jax.advice.long_run import LongRun
@@ -159,19 +160,24 @@ class Futures(Prospects):
         )
 
     def _pooled(self, rule: Rule, plan: Plan) -> Paths:
-        paths, done = [], 0
-        for dynamics, outlook in self.parts:
-            count = len(outlook.reported)
+        counts = [len(outlook.reported) for _, outlook in self.parts]
+
+        def of_part(number: int) -> Paths:
+            dynamics, outlook = self.parts[number]
             # Padded to one size, so that other weights need no new program.
             world, state = jax.tree.map(
                 lambda a: np.resize(a, (len(self._noise), *a.shape[1:])),
                 (outlook.world, outlook.state),
             )
-            own, noise = jax.tree.map(partial(np.roll, shift=-done, axis=0), (rule, self._noise))
-            found = _project(dynamics, world, state, own, plan, noise)
-            paths.append(jax.tree.map(itemgetter(slice(count)), found))
-            done += count
-        return self._never_safe(joined(paths))
+            from_own = partial(np.roll, shift=-sum(counts[:number]), axis=0)
+            own, noise = jax.tree.map(from_own, (rule, self._noise))
+            found: Paths = jax.tree.map(
+                itemgetter(slice(counts[number])),
+                _project(dynamics, world, state, own, plan, noise),
+            )
+            return found
+
+        return self._never_safe(joined(in_threads(of_part, range(len(counts)))))
 
     def _never_safe(self, paths: Paths) -> Paths:
         """A draw that cannot be computed counts as a stock that is gone and gives no catch."""

@@ -126,21 +126,28 @@ def outcomes(
         taken, stock = _simulate(dynamics, own, rates, uses_trigger, landed)
         with np.errstate(divide="ignore", invalid="ignore"):
             found = np.stack([taken, stock, stock / own.limit[:, None, None]])[:, : len(rows)]
-        return np.moveaxis(found, -1, 1).reshape(3, len(rates), -1)
+        # A draw that cannot be computed counts as a stock that is gone.
+        return np.moveaxis(np.nan_to_num(found, copy=False), -1, 1).reshape(3, len(rates), -1)
 
+    # The models take turns, so that their programs are compiled side by side.
     jobs = [
         (dynamics, runs, np.arange(len(runs.limit))[first : first + _DRAWS_AT_ONCE])
+        for first in range(0, max(len(runs.limit) for _, runs in parts), _DRAWS_AT_ONCE)
         for dynamics, runs in parts
-        for first in range(0, len(runs.limit), _DRAWS_AT_ONCE)
+        if first < len(runs.limit)
     ]
-    # A draw that cannot be computed counts as a stock that is gone.
-    values = np.nan_to_num(np.concatenate(in_threads(block, jobs), axis=2), copy=False)
-    values.sort(axis=2)
-    (taken, stock, in_limits), count = values, values.shape[2]
-    middle = np.diff(ndtr((np.linspace(0, 1, count + 1) - 0.5).clip(-0.15, 0.15) / _SMOOTHING))
+    blocks = in_threads(block, jobs)
+    taken, stock, in_limits = in_threads(
+        lambda part: np.sort(np.concatenate([one[part] for one in blocks], axis=1)), range(3)
+    )
+    count = taken.shape[1]
+    weights = np.diff(ndtr((np.linspace(0, 1, count + 1) - 0.5).clip(-0.15, 0.15) / _SMOOTHING))
+    middle = slice(*np.flatnonzero(weights)[[0, -1]] + [0, 1])
     columns = {"fishing": rates, "with_trigger": uses_trigger}
     for name, own in (("yield", taken), ("stock", stock)):
-        columns[name] = np.exp(np.log(own.clip(1e-300)) @ middle / middle.sum())
+        columns[name] = np.exp(
+            np.log(own[:, middle].clip(1e-300)) @ weights[middle] / weights.sum()
+        )
         columns |= {
             f"{name}_lower": own[:, int(0.025 * count)],
             f"{name}_upper": own[:, int(0.975 * count)],

@@ -70,6 +70,9 @@ def average(
 
 
 def _common_rows(tables: Sequence[pd.DataFrame], label: str) -> list[pd.DataFrame]:
+    first = tables[0]
+    if all(one[key].equals(first[key]) for one in tables for key in (label, "year")):
+        return list(tables)
     keys = [pd.MultiIndex.from_frame(table[[label, "year"]]) for table in tables]
     common = keys[0][np.all([keys[0].isin(other) for other in keys], axis=0)]
     return [

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from kafka_jax._xla.compiling import sequential
+from kafka_jax._xla.control import map_first
 from kafka_jax.basics.arrays import AnyArray
 from kafka_jax.problem.target import Report, Target
 
@@ -38,9 +39,9 @@ def slopes(values: AnyArray, spread: AnyArray) -> AnyArray:
 
 
 @sequential
-def _report_block(target: Target, points: Points, predicts: AnyArray) -> Report:
+def _report_block(target: Target, points: Points, predicts: AnyArray, count: AnyArray) -> Report:
     if not target.searches:
-        return jax.lax.map(lambda point: target.report(point)[1], points)
+        return map_first(lambda point: target.report(point)[1], points, count)
     return jax.lax.scan(lambda now, row: now.report(*row), target, (points, predicts))[1]
 
 
@@ -59,7 +60,7 @@ def report_at(
     reports: list[tuple[Any, ...]] = []
     for number, block in enumerate(blocks):
         wanted = (number * size + np.arange(size) < detailed) | (details is False)
-        report = _report_block(target, block, wanted & predicts)
+        report = _report_block(target, block, wanted & predicts, min(size, count - number * size))
         reports.append(
             report if number * size < detailed else (report.estimates, None, report.log_likelihood)
         )

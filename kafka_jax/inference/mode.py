@@ -58,9 +58,7 @@ def start_offsets(space: Space, settings: MapSettings, seed: int) -> np.ndarray:
 
 def searches_from(target: Target, points: Iterable[np.ndarray], max_steps: int) -> list[Minimum]:
     space = target.space
-    return [
-        descend_compiled(target, (one - space.start) / space.spread, max_steps) for one in points
-    ]
+    return descend_each(target, [(one - space.start) / space.spread for one in points], max_steps)
 
 
 def find_mode(

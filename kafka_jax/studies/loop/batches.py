@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from kafka_jax._xla.compiling import compiled
+from kafka_jax._xla.control import map_first
 from kafka_jax.advice.futures import joined
 from kafka_jax.advice.policy import Policy
 from kafka_jax.advice.traced import Advised, Adviser, Near, advised, adviser_for, fitted
@@ -43,17 +44,7 @@ class Rows(NamedTuple):
 
 def _for_each(work: Callable[[Any], Any], rows: Any, count: Array, together: bool) -> Any:
     """`work` on the first `count` rows. Done `together`, all wait for the slowest."""
-    if together:
-        return jax.vmap(work)(rows)
-    once = jax.jit(work)
-    shapes = once.eval_shape(jax.tree.map(itemgetter(0), rows))
-
-    def fill(at: Array, tables: Any) -> Any:
-        found = once(jax.tree.map(lambda table: table[at], rows))
-        return jax.tree.map(lambda table, value: table.at[at].set(value), tables, found)
-
-    blank = jax.tree.map(lambda one: jnp.zeros((_BLOCK, *one.shape), one.dtype), shapes)
-    return jax.lax.fori_loop(0, count, fill, blank)
+    return jax.vmap(work)(rows) if together else map_first(work, rows, count)
 
 
 def _fit_block(

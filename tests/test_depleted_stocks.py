@@ -10,7 +10,7 @@ from depleted_starts import one_stock
 from fished_stocks import biomass_stock
 from scipy.stats import norm
 from scoreboard import against_ices, ices_stock
-from support import CASES, albacore, series
+from support import CASES, albacore, documented, series
 
 import kafka_jax as kj
 from kafka_jax.basics.progress import silent
@@ -157,9 +157,10 @@ def test_no_overfished_stock_is_called_safe_without_a_failed_check(shared_data):
         if found["upper"] < 1 < found["ices_last"]:
             assert fit.diagnose("fishing_effect").checks("fail"), path.stem
     assert len(errors) == 8
-    assert np.median(errors) <= 0.55
+    assert [np.median(errors)] == pytest.approx(documented("Median", "Its error"), abs=0.02)
 
 
 @pytest.mark.study
 def test_intervals_cover_stocks_that_start_depleted():
-    assert np.mean([one_stock(seed)["covered"] for seed in range(200)]) >= 0.85
+    covered = np.mean([one_stock(seed)["covered"] for seed in range(200)])
+    assert covered == pytest.approx(0.88, abs=0.021)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from reference_points import EQSIM, beside_eqsim
 from scipy.optimize import brentq, least_squares, minimize_scalar
-from support import albacore
+from support import TITLES, albacore, documented
 from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
@@ -271,3 +271,6 @@ def test_the_points_are_near_eqsims_whatever_the_seed(shared_data, name):
     gaps = (table[0] / table["eqsim"] - 1).abs()
     assert gaps["fmsy"] < 0.15 and gaps[["fmsy_lower", "fp05"]].max() < 0.1
     np.testing.assert_allclose(table[0], table[1], rtol=0.03)
+    for point, column in (("fmsy", "Fmsy"), ("fmsy_lower", "Its range"), ("fp05", "Fp05")):
+        stated = documented(f"{TITLES[name]}, ours", column)[0]
+        assert table.loc[point, 0] == pytest.approx(stated, abs=0.01)

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from production_accuracy import CANDIDATES, one_stock
-from support import MODELS, albacore, changed, parameter, series
+from support import MODELS, albacore, changed, documented, parameter, series
 
 import kafka_jax as kj
 
@@ -23,8 +23,8 @@ def test_meyer_and_millars_posterior_equals_jags():
         "msy": (19.58, 14.27, 23.72),
     }.items():
         found = parameter(fit, name)
-        assert found.estimate == pytest.approx(median, rel=0.03)
-        assert [found.lower, found.upper] == pytest.approx(ends, rel=0.08)
+        assert found.estimate == pytest.approx(median, rel=0.02)
+        assert [found.lower, found.upper] == pytest.approx(ends, rel=0.05)
 
 
 def test_the_data_choose_the_papers_four_models(averaged):
@@ -214,7 +214,8 @@ def test_real_stocks_agree_with_spict_and_jabba(shared_data, name):
     assert all(run["converged"] for run in fit.summary["runs"])
     peers = pd.read_csv(shared_data / "reference" / "production-peers.csv")
     peers = peers[(peers["stock"] == name) & (peers["variant"] == "schaefer")]
-    msy = parameter(fit, "msy", model="schaefer").estimate
+    msy, *ends = parameter(fit, "msy", model="schaefer")[["estimate", "lower", "upper"]]
+    assert [msy, *ends] == pytest.approx(documented(name.title(), "kafka-jax"), rel=0.01)
     assert len(peers) == 2
     assert peers["MSY_low"].max() < msy < peers["MSY_high"].min()
 

@@ -1,28 +1,31 @@
 import numpy as np
 import pytest
 from scoreboard import SAM_HINDCAST, gaps, hindcast_error
-from support import MODELS, parameter
+from support import MODELS, TITLES, documented, parameter
 
 import kafka_jax as kj
 
-PUBLISHED = [*SAM_HINDCAST, "cod-sparse"]
+
+def assert_gaps_as_documented(fit, data):
+    found, title = gaps(fit, data), TITLES[fit.stock.name]
+    assert [found["median_gap"]] == pytest.approx(documented(title, "Median gap"), abs=0.01)
+    assert [found["last_gap"]] == pytest.approx(documented(title, "Worst"), abs=0.015)
+    assert found["median_gap"] <= 0.2 and abs(found["last_gap"]) <= 0.6
 
 
-@pytest.mark.parametrize(("name", "limit"), [("north-sea-cod", 0.08), ("north-sea-herring", 0.15)])
-def test_spawning_biomass_is_close_to_the_published(shared_data, name, limit):
-    found = gaps(kj.fit(kj.read(shared_data / "lowestoft" / name)), shared_data)
-    assert found["median_gap"] <= limit
-    assert abs(found["last_gap"]) <= 0.5
+@pytest.mark.parametrize("name", ["north-sea-cod", "north-sea-herring"])
+def test_spawning_biomass_is_close_to_the_published(shared_data, name):
+    assert_gaps_as_documented(kj.fit(kj.read(shared_data / "lowestoft" / name)), shared_data)
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", TITLES)
 def test_every_published_stock_is_near_and_foresees_its_surveys(shared_data, name):
     fit = kj.fit(kj.read(shared_data / "lowestoft" / name)).diagnose("hindcast")
-    found = gaps(fit, shared_data)
-    assert found["median_gap"] <= 0.2
-    assert abs(found["last_gap"]) <= 0.6
-    assert hindcast_error(fit) < SAM_HINDCAST.get(name, np.inf)
+    assert_gaps_as_documented(fit, shared_data)
+    error = hindcast_error(fit)
+    assert [error] == pytest.approx(documented(TITLES[name], "Hindcast"), abs=0.005)
+    assert error < SAM_HINDCAST.get(name, np.inf)
 
 
 @pytest.mark.study

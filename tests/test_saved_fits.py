@@ -132,6 +132,16 @@ def test_every_stored_grid_still_opens(tmp_path):
     assert chunk.stat().st_mtime_ns == written
 
 
+def test_every_stored_loop_still_opens(tmp_path):
+    shutil.copytree(ROOT / "tests" / "formats" / "loop-1", tmp_path, dirs_exist_ok=True)
+    stored = pd.read_csv(tmp_path / "out" / "performance.csv")
+    (chunk,) = (tmp_path / "out" / "chunks").iterdir()
+    written = chunk.stat().st_mtime_ns
+    performance = kj.evaluate(tmp_path / "loop.toml", tmp_path / "out")
+    pd.testing.assert_frame_equal(performance[stored.columns], stored)
+    assert chunk.stat().st_mtime_ns == written
+
+
 def test_results_are_staged_in_a_folder_with_the_usual_permissions(tmp_path, monkeypatch):
     """On Windows, an owner-only folder would pass its access list to the files."""
     modes, real = [], os.fsync

@@ -28,6 +28,8 @@ ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filt
 ENGLISH_FUNCTIONS = {"_checked_values"}
 # A key of SVG metadata, and the shape of an array, and the names of types.
 NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States", "Units"}
+# A colour map, and a column that chooses between two sentences.
+NOT_MESSAGES |= {"Greens", "precautionary"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob R-hat Lowestoft csv cohort

@@ -131,7 +131,8 @@ def test_hints_with_awkward_names_can_be_pasted():
         catch_at_age=stock.catch_at_age, indices=stock.indices.set_axis([AWKWARD], axis=1)
     )
     for own in (stock, renamed):
-        said = " ".join(kj.Cohort().prepare(own).remarks.warnings)
+        remarks = kj.Cohort().prepare(own).remarks
+        said = " ".join([*remarks.warnings, *remarks.notes])
         header = re.search(r"under (\[indices\..*?\]) in the model file", said)[1]
         key = re.search(r"\(fix (.*?) under \[parameters\]", said)[1]
         pasted = tomllib.loads(f'{header}\nkind = "numbers"\n[parameters]\n{key} = 1.0')

@@ -113,6 +113,8 @@ def _earlier_catches(assessment: Assessment, row: pd.Series, scale: Scale) -> li
     interim, sentences = settings.interim_catch or (), []
     if row["basis"] == "total":
         sentences.append("The amount is total removals, unreported catch included.")
+    elif row["rule"] == "catch":
+        sentences.append("The amount is reported catch, and so is the given one.")
     else:
         sentences.append("The amount is reported catch, and so is the TAC.")
     if row["unit"] == "numbers":

@@ -168,6 +168,14 @@ def test_the_opening_gives_the_catch_with_its_unit_and_change(fit, saved):
     assert "Below Bmsy; fishing above Fmsy" in opening
 
 
+def test_a_few_passed_checks_are_no_clean_bill_of_health(fit):
+    passed = fit.tables["checklist"].assign(status="pass")
+    clean = with_tables(fit, checklist=passed, advice_warnings=pd.DataFrame({"warning": []}))
+    assert "How far to trust it: Every check passed" in repr(clean)
+    partial = with_tables(clean, checklist=passed[passed["part"] != "retrospective"])
+    assert "How far to trust it: Partly checked" in repr(partial)
+
+
 def test_the_four_panels_have_their_reference_lines(fit):
     row, axes = fit.tables["advice"].iloc[0], fit.figure("summary").axes
     titles = ["Catch, thousand t", "Biomass / Bmsy", "Harvest rate / Fmsy", "Biomass, thousand t"]

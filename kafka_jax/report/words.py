@@ -17,6 +17,8 @@ from kafka_jax.storage.review_settings import AdviceSettings
 Tone = Literal["pass", "warn", "fail", "plain"]
 Row = Mapping[Hashable, Any]
 
+_CHIEF_DIAGNOSTICS = {"residuals", "retrospective", "hindcast", "starts"}
+
 
 class Answer(NamedTuple):
     """One of a manager's three questions: its `title`, a few words in reply, and then more."""
@@ -251,6 +253,9 @@ def _trust(assessment: Assessment) -> Answer:
         return Answer(title, "Not as it stands", sentences, "fail")
     if not assessment.diagnosed:
         return Answer(title, "Not checked", ["The fit converged.", *sentences], "warn")
+    if not assessment.diagnosed >= _CHIEF_DIAGNOSTICS:
+        sentences.append("Some of the diagnostics were not run.")
+        return Answer(title, "Partly checked", sentences, "warn")
     if doubted or count:
         return Answer(title, "With caution", sentences, "warn")
     sentences.append("No check can show that the data and the assumptions are right.")

@@ -239,6 +239,8 @@ def test_each_catch_option_does_what_it_says(fit):
     at_recent = fit.advise(rule="constant", rate=options.loc["recent", "fishing"], draws=500)
     assert options.loc["recent", "catch"] == pytest.approx(at_recent.tables["advice"]["tac"].item())
     assert options.sort_values("catch")["stock_after"].is_monotonic_decreasing
+    beyond = fit.advise(limit_biomass=1e-6, trigger_biomass=1e12, rate=0.2, draws=500)
+    assert beyond.tables["catch_options"]["catch"].tail(2).isna().all()
 
 
 @pytest.mark.parametrize(

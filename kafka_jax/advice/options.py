@@ -13,7 +13,7 @@ _PROXIES = ("f40", "f01", "recent")
 
 
 def options_table(futures: Futures, tac: float, points: pd.DataFrame) -> pd.DataFrame:
-    """One row for each basis. A level that even no catch cannot reach has a row with no numbers."""
+    """One row for each basis. A level that no catch can lead to has a row with no numbers."""
     known = points.set_index("point")["estimate"]
     rates = {
         name: known[name] for name in (_RATES if "fmsy" in known else _PROXIES) if name in known
@@ -34,7 +34,8 @@ def _catch_leaving(futures: Futures, level: float) -> float:
         return bool(np.median(futures.stock_after(catch)) >= level)
 
     most = futures.catch_at(futures.problem.dynamics.most_fishing)
-    return largest(leaves_enough, most) if leaves_enough(0.0) else np.nan
+    can_be_met = leaves_enough(0.0) and not leaves_enough(most)
+    return largest(leaves_enough, most) if can_be_met else np.nan
 
 
 def _row(futures: Futures, basis: str, catch: float) -> dict[str, object]:

@@ -159,7 +159,7 @@ def test_the_update_command(command, fit, tmp_path):
     new = tmp_path / "new.csv"
     new.write_text("year;index\n1989;21,91\n1990;12,5\n")
     status, printed = command("update", tmp_path / "out", new)
-    assert (status, "In-season correction" in printed) == (0, True)
+    assert (status, "Оперативная корректировка" in printed) == (0, True)
     table = pd.read_csv(tmp_path / "out" / "update.csv")
     assert table["new"][0] < table["old"][0]
     assert b'<html lang="ru"' in (tmp_path / "out" / "report.html").read_bytes()

@@ -67,13 +67,13 @@ def test_a_given_limit_is_always_used(aged, command, tmp_path):
     assert (status, pd.read_csv(tmp_path / "advice.csv")["tac"].item()) == (0, 0)
     assert "There should be no catch in 2021" in printed
     assert "diagnostics were not run" in printed
-    ignoring = aged.advise(rule="constant", limit_biomass=30_000)
+    ignoring = aged.advise(rule="constant", limit_biomass=30_000, recruitment="recent")
     assert ignoring.tables["advice"]["tac"].item() == pytest.approx(2889, rel=0.002)
     assert "which the constant rule ignores" in said(ignoring)
 
 
 def test_below_its_limit_a_stock_gives_only_what_lets_it_regain_it(aged):
-    row = advice(aged, limit_biomass=20_500, max_added_risk=1)
+    row = advice(aged, limit_biomass=20_500, max_added_risk=1, rate="f01")
     assert row.stock < row.limit
     assert 0 < row.tac < row.tac_by_rule
     assert (row.set_by, row.stock_after) == ("limit", pytest.approx(20_500, rel=1e-3))
@@ -180,6 +180,7 @@ def test_the_rise_of_recruits_with_stock_is_tested_as_scipy_does():
 
 
 def test_max_change_is_lifted_below_the_trigger(aged):
+    aged = aged.advise(recruitment="recent")
     free = advice(aged)
     assert advice(aged, max_change=0.2).tac == pytest.approx(0.8 * free.last_catch)
     assert advice(aged, max_change=[0.2, 0.25], last_tac=1000).tac == pytest.approx(1250)

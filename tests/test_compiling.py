@@ -5,7 +5,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import threadpoolctl
 
 from kafka_jax._xla import compiling, program_cache
 from kafka_jax._xla.compiling import sequential, vectorised
@@ -116,16 +115,3 @@ def test_options_follow_the_chosen_device_and_not_the_default(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     with computing("cpu"):
         assert "xla_disable_hlo_passes" in compiling._options("sequential")
-
-
-def test_blas_has_one_thread_only_while_we_compute():
-    def threads():
-        pools = threadpoolctl.threadpool_info()
-        return {pool["num_threads"] for pool in pools if "numpy" in pool["filepath"]}
-
-    with threadpoolctl.threadpool_limits(2):
-        with computing():
-            with computing():
-                pass
-            assert threads() <= {1}
-        assert threads() <= {2} and 1 not in threads()

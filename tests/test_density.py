@@ -143,11 +143,12 @@ def test_numpyros_nuts_gives_the_fits_posterior():
 def test_svi_comes_near_the_fit(kind):
     density = kj.density(albacore(), "schaefer")
     guide = kind(density.numpyro_model)
-    svi = SVI(density.numpyro_model, guide, numpyro.optim.Adam(0.01), Trace_ELBO())
+    slowing = numpyro.optim.Adam(lambda step: 0.05 * 0.9985**step)
+    svi = SVI(density.numpyro_model, guide, slowing, Trace_ELBO())
     found = guide.median(svi.run(jax.random.key(0), 3000, progress_bar=False).params)
     found = {name: found[name] for name in density.start}
     expected = parameter(kj.fit(albacore(), "schaefer"), "msy")["estimate"]
-    assert float(density.derived(found)["msy"]) == near(expected, rel=0.1)
+    assert float(density.derived(found)["msy"]) == near(expected, rel=0.05)
 
 
 def test_errors_name_a_remedy(simulation):

@@ -1,9 +1,12 @@
 """The wall time of whole commands, with an empty cache of compiled programs and then again.
 
-python benchmarks/commands.py
-"""
+python benchmarks/commands.py [DATA ...]
+
+A floor is the time that Python takes to import JAX, pandas and matplotlib, measured in the same
+run."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,32 +14,38 @@ import time
 from pathlib import Path
 
 ALBACORE = Path(__file__).parent.parent.resolve() / "kafka_jax" / "examples" / "albacore.csv"
+FLOOR = ["-c", "import jax.numpy, pandas, matplotlib.figure; jax.numpy.zeros(1)"]
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
+def seconds(folder: str, *arguments: object) -> float:
+    environment = os.environ | {"KAFKA_JAX_CACHE": str(Path(folder, "cache"))}
+    command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    return time.perf_counter() - began
 
-        def seconds(cache: str, *arguments: object) -> float:
-            command = [sys.executable, "-m", "kafka_jax", *map(str, arguments)]
-            environment = os.environ | {"KAFKA_JAX_CACHE": str(Path(scratch, cache))}
-            began = time.perf_counter()
-            subprocess.run(command, cwd=scratch, env=environment, capture_output=True, check=True)
-            return time.perf_counter() - began
 
-        seconds("other", "simulate", "similar", "--production", "--set", "years=26")
-        for name, cache, arguments in [
-            ("--help", "a", ["--help"]),
-            ("check", "a", ["check", ALBACORE]),
-            ("fit albacore, schaefer", "a", ["fit", ALBACORE, "--model", "schaefer"]),
-            ("then a similar stock", "a", ["fit", "similar", "--model", "schaefer"]),
-            ("fit albacore, four models", "b", ["fit", ALBACORE]),
-            ("demo", "c", ["demo"]),
-        ]:
-            first, again = (seconds(cache, *arguments) for _ in range(2))
-            print(
-                f"{name:28} {first:5.2f} s, again {again:5.2f} s ({first / again:.1f}x)", flush=True
-            )
+def main(*data: str) -> None:
+    commands = [
+        *(["fit", Path(path).resolve()] for path in data),
+        ["fit", ALBACORE, "--model", "schaefer"],
+        ["demo"],
+        ["check", ALBACORE],
+        ["--help"],
+    ]
+    for arguments in commands:
+        with tempfile.TemporaryDirectory() as folder:
+            floors, times = [], []
+            for _ in range(3):
+                floors.append(seconds(folder, *FLOOR))
+                times.append(seconds(folder, "-m", "kafka_jax", *arguments))
+        floor, first, again = statistics.median(floors), times[0], statistics.mean(times[1:])
+        print(
+            *(getattr(one, "name", one) for one in arguments),
+            f": {first:.1f} s ({first / floor:.1f} floors), "
+            f"again {again:.1f} s ({again / floor:.1f}); the floor is {floor:.2f} s",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -1,6 +1,6 @@
 """How long a closed loop takes once it is compiled, its memory, and how its limits replay.
 
-python benchmarks/loop_speed.py DATA MODEL [--replicates 1000] [--rate 0.31]
+python benchmarks/loop_speed.py DATA MODEL [--replicates 1000] [--rate 0.31] [--replays 3]
 """
 
 import argparse
@@ -36,6 +36,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("model")
     parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--years", type=int, default=20)
     parser.add_argument("--rate", type=float)
     parser.add_argument("--replays", type=int, default=0)
     given = parser.parse_args()
@@ -43,7 +44,7 @@ def main() -> None:
         folder = Path(scratch)
         kj.fit(kj.read(given.data), given.model).save(folder / "fit")
         procedure = {"model": given.model, "advice": {"rate": given.rate} if given.rate else {}}
-        design = {"fit": folder / "fit", "procedures": {"own": procedure}}
+        design = {"fit": folder / "fit", "years": given.years, "procedures": {"own": procedure}}
         for name, replicates in (("first", 50), ("warm", given.replicates)):
             began, cpu = time.perf_counter(), time.process_time()
             scores = kj.evaluate(design | {"replicates": replicates}, folder / name)

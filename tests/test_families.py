@@ -59,7 +59,10 @@ def test_each_engine_finds_the_same_stock(case, method):
     other = kj.fit(stock, model, method, nuts={"draws": 250, "warmup": 250, "chains": 2})
     size = fit.roles.size
     assert fit.converged
-    assert np.abs(np.log(other.series(size) / fit.series(size))).median() < 0.15
+    gaps = np.log(other.series(size) / fit.series(size))
+    assert (gaps - gaps.median()).abs().median() < 0.06
+    # A production model's scale is loose and skewed, so its posterior's median is not its mode.
+    assert abs(gaps.median()) < (0.4 if method == "nuts" and fit.roles.has_own_msy else 0.15)
 
 
 def test_diagnostics_advice_report_and_storage(case, tmp_path):

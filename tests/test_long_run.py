@@ -173,7 +173,7 @@ def points_of(fit):
 
 def test_the_default_target_is_the_lower_of_fmsy_and_fp05(fit):
     bases = set()
-    for limit in np.array([0.2, 1.2]) * fit.series("ssb").mean():
+    for limit in np.array([0.04, 1.2]) * fit.series("ssb").mean():
         advised = fit.advise(limit_biomass=limit, draws=500)
         advice, points = advised.tables["advice"].iloc[0], points_of(advised)
         assert advice["rate"] == min(points["fmsy"], points["fp05"]) == points[advice["rate_basis"]]

@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+from fnmatch import fnmatch
 
 import pytest
 from support import ROOT
@@ -12,24 +13,30 @@ from kafka_jax.cli import main
 # Tracing makes many objects, and sweeping them so often is a large part of the suite's time.
 gc.set_threshold(100_000)
 
+# Long cases of tests whose parameters are found by a search, and so cannot be marked where they stand.
+LONG_CASES = (
+    "test_each_engine* *catch-at-age*",
+    "test_a_grid* *catch-at-age*",
+    "test_a_notebook_runs 6-*",
+    "test_a_notebook_runs 7-*",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of the tests that every family must pass, these are long for the catch-at-age model."""
     for item in items:
-        if (
-            item.name.startswith(("test_each_engine", "test_a_grid"))
-            and "catch-at-age" in item.name
-        ):
+        if any(fnmatch(item.name.replace("[", " "), pattern) for pattern in LONG_CASES):
             item.add_marker(pytest.mark.study)
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _shared_compilations(tmp_path_factory):
-    """Workers share compiled programs, since compiling is most of the suite's time."""
+    """Workers share compiled programs, since compiling is most of the suite's time.
+
+    KAFKA_JAX_TEST_CACHE names a folder in which several runs share them too."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
-    os.environ["KAFKA_JAX_CACHE"] = str(folder)
+    os.environ["KAFKA_JAX_CACHE"] = os.environ.get("KAFKA_JAX_TEST_CACHE", str(folder))
 
 
 @pytest.fixture(scope="session")

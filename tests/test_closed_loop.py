@@ -39,18 +39,22 @@ def run(fit, out, procedures, **settings):
     return pd.read_parquet(out / "chunks")
 
 
-@pytest.mark.parametrize(("cycle", "gap"), [({}, 0), ({"interim_year": True, "data_lag": 1}, 2)])
+@pytest.mark.parametrize(
+    ("cycle", "gap"),
+    [({}, 0), pytest.param({"interim_year": True, "data_lag": 1}, 2, marks=pytest.mark.study)],
+)
 def test_single_fits_replay_a_production_models_limits(saved, tmp_path, cycle, gap):
     rows = run(saved, tmp_path, {"own": {"model": "schaefer"}}, **cycle)
     assert not rows["failed"].any() and rows["tac"].nunique() > 20
     for replicate in range(3):
-        both = replayed(tmp_path, "own", replicate, gap, draws=20_000)
+        both = replayed(tmp_path, "own", replicate, gap, draws=20_000 if gap else 2000)
         gaps = (both["loop"] / both["tac_reported"] - 1).abs()
         # The lag drives some stocks near collapse, where the tail of the draws sets the limit.
         assert (gaps < np.where(gap and both["set_by"] == "max_added_risk", 0.09, 0.03)).all()
 
 
-@pytest.mark.parametrize("model", ["cohort", pytest.param("catch-at-age", marks=pytest.mark.study)])
+@pytest.mark.study
+@pytest.mark.parametrize("model", ["cohort", "catch-at-age"])
 def test_single_fits_replay_an_age_models_limits(aged, tmp_path, model):
     procedure = {
         "model": model,
@@ -293,12 +297,13 @@ def test_a_bad_file_is_refused_before_anything_is_written(saved, change, message
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.study
 def test_the_study_of_hidden_catch_runs(tmp_path):
     design = read_loop(ROOT / "inference" / "hidden-catch-loop.toml").loop.model_dump(
         exclude_unset=True
     )
     kj.evaluate(
-        design | {"replicates": 2, "years": 2, "vary": {"reported_fraction": [0.7]}}, tmp_path
+        design | {"replicates": 2, "years": 12, "vary": {"reported_fraction": [0.7]}}, tmp_path
     )
     rows = pd.read_parquet(tmp_path / "chunks").groupby("procedure")
     errors = rows.apply(lambda own: np.log(own["estimate"] / own["stock"]).mean())

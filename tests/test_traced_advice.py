@@ -19,7 +19,10 @@ from kafka_jax.storage.review_settings import AdviceSettings
     ("settings", "advice"),
     [
         (kj.ProductionOperatingModel(), {"max_change": 0.2, "last_tac": 70.0}),
-        (kj.OperatingModel(missing_share=0, recruitment_sd=0.4), {"rate": "f01"}),
+        (
+            kj.OperatingModel(missing_share=0, recruitment_sd=0.4),
+            {"rate": "f01", "max_added_risk": 1},
+        ),
     ],
     ids=["production", "cohort"],
 )
@@ -43,7 +46,7 @@ def test_a_traced_batch_advises_as_single_fits_do(settings, advice, x64):
     indices = [stock.indices.reindex(catches[0].index) for stock in stocks]
     found = jax.jit(jax.vmap(limit))(np.array(catches), np.array(indices))
     assert found.converged.all()
-    expected = [fit.tables["advice"]["tac"].item() for fit in fits]
+    expected = [fit.tables["advice"]["tac_reported"].item() for fit in fits]
     assert len(set(expected)) > 1
     np.testing.assert_allclose(found.limit, expected, rtol=0.03)
 

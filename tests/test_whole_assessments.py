@@ -110,7 +110,7 @@ def test_check_gives_the_refusal_of_fit_and_its_remedy_works(command, tmp_path):
     ("text", "refusal"),
     [
         ("fbar_ages = [2, 9]", "fbar_ages must be"),
-        ('[advice]\nrate = "fmsy"', "gives no fmsy"),
+        ('[advice]\nrate = "fmsy"\nrecruitment = "recent"', "has no curve"),
         ("[advice]\nlimit_biomass = 9\ntrigger_biomass = 5", "below the trigger"),
         ('model = "schaefer"', "production models need"),
         ('model = "nonesuch"', "unknown model"),

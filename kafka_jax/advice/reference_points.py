@@ -19,6 +19,7 @@ from kafka_jax.storage.review_settings import AdviceSettings
 # The highest rate tried, as a share of the most that any fleet could fish.
 _HIGHEST_RATE = 0.6
 _HIGHEST_IN_OWN_FMSY = 4.0
+_MOST_RUNS = 2000
 
 
 def summary(draws: np.ndarray) -> dict[str, np.ndarray]:
@@ -34,7 +35,7 @@ def simulated_points(
     limit: np.ndarray,
     trigger: np.ndarray,
 ) -> LongRun:
-    """The long run of every second draw of the forecast. `limit` and `trigger` are by draw."""
+    """The long run of some of the forecast's draws. `limit` and `trigger` are by draw."""
     most, landed = _HIGHEST_RATE * problem.dynamics.most_fishing, None
     if problem.roles.has_own_msy:
         own = np.nanmedian(np.concatenate([outlook.points["fmsy"] for _, outlook in parts]))
@@ -48,11 +49,11 @@ def simulated_points(
                 '[advice]: yield_of = "landings" needs landings at age. Add them to the data.'
             )
 
-    runs, done = [], 0
+    runs, done, one_in = [], 0, max(2, -(-len(limit) // _MOST_RUNS))
     error = settings.fishing_error_sd, settings.fishing_error_autocorrelation
     for number, (dynamics, outlook) in enumerate(parts):
         # The draws come in mirrored pairs, which are kept whole.
-        rows = np.flatnonzero(np.arange(len(outlook.reported)) % 4 < 2)
+        rows = np.flatnonzero(np.arange(len(outlook.reported)) // 2 % one_in == 0)
         start = jax.tree.map(itemgetter(rows), outlook._replace(points={}))
         levels = limit[done + rows], trigger[done + rows]
         runs.append((dynamics, runs_from(start, *levels, error, fit.seed + number)))

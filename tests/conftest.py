@@ -13,7 +13,7 @@ from kafka_jax.cli import main
 # Tracing makes many objects, and sweeping them so often is a large part of the suite's time.
 gc.set_threshold(100_000)
 
-# Long cases of tests whose parameters are found by a search, and so cannot be marked where they stand.
+# Long cases of tests whose parameters are found by a search, and so cannot be marked in place.
 LONG_CASES = (
     "test_each_engine* *catch-at-age*",
     "test_a_grid* *catch-at-age*",

@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -81,3 +82,19 @@ def test_a_notebook_runs(path, tmp_path):
     for cell in notebook.cells:
         if ".figure(" in cell.source:
             assert "image/png" in cell.outputs[-1]["data"]
+
+
+def test_the_manual_explains_every_check_under_both_its_names():
+    """In a module that makes checks, only their names are capitalised and have no full stop."""
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "kafka_jax").rglob("*.py")]
+    names = {
+        name
+        for source in sources
+        if re.search(r"\b(judged|Check)\(", source)
+        for name in re.findall(r'(?<!")"([A-Z][a-z ]*[a-z])"', source)
+    }
+    page = (ROOT / "docs" / "diagnostics.md").read_text(encoding="utf-8")
+    explained = dict(re.findall(r"^\| \*\*(.*?)\*\*<br>(.*?) \|", page, re.M))
+    catalogue = (ROOT / "kafka_jax" / "basics" / "ru.toml").read_text(encoding="utf-8")
+    russian = tomllib.loads(catalogue)["text"]
+    assert explained == {name: russian[name] for name in names}

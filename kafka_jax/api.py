@@ -29,16 +29,40 @@ if TYPE_CHECKING:
 
 
 class Fit(Assessment):
-    """A fitted assessment. `tables` holds every table by the name of its CSV file."""
+    """A fitted assessment, from `fit` or `load`. Print it for a summary.
+
+    It is never changed: `diagnose`, `advise` and `update` each return a new one. The columns of
+    its tables are in docs/outputs.md.
+
+    Attributes:
+        converged: Whether the fit converged. If it did not, do not use its numbers.
+        states: A table of each quantity's estimate and 95% interval, by year.
+        parameters: A table of each parameter's estimate and 95% interval.
+        tables: Every table, by the name of its CSV file, such as "advice" or "checklist".
+        warnings: All that bears on whether to trust the result, failures first.
+        notes: How the data and settings were understood.
+        summary: What summary.json holds.
+        stock: The data that were fitted.
+        model: The model's name.
+        model_file: The text of a model file that repeats this fit.
+        seed: The seed of its random numbers.
+    """
 
     def to_arviz(
         self, method: str | None = None, model: str | None = None, *, source: str | None = None
     ) -> "xr.DataTree":
         """The draws in ArviZ's layout, with the groups that its checks of a model need.
 
-        `method` and `model` choose a run other than the main one. For map and ga the draws are
-        the Laplace approximation's. `observed_data` and `posterior_predictive` hold one value a
-        year: that of `source` where it has one, and else of the longest source that has.
+        For map and ga the draws are the Laplace approximation's.
+
+        Args:
+            method: Chooses a run other than the main one, if several engines were used.
+            model: Chooses one candidate of an average.
+            source: The index to put first. `observed_data` and `posterior_predictive` hold one
+                value a year: this source's where it has one, and else the longest source's.
+
+        Returns:
+            An xarray `DataTree`.
 
         >>> import kafka_jax as kj
         >>> stock, _, model = kj.simulate(seed=1)
@@ -59,12 +83,18 @@ class Fit(Assessment):
         raise InputError(f"This fit has no such run. It has: {held}.")
 
     def diagnose(self, *parts: str, progress: bool | None = None, **settings: Any) -> "Fit":
-        """This fit with diagnostics added to its tables, and their verdicts in "checklist".
+        """Test whether the fit can be trusted, by the checks in docs/diagnostics.md.
 
-        Parts: residuals, retrospective, hindcast, leave_one_out, starts, profiles, terminal,
-        posterior, fishing_effect, initial_depletion and likelihood; all by default. Settings are
-        those of [diagnostics], such as `peels=3`. If a part meets an optimum that the fit missed,
-        the result holds the fit that takes it, and a note says so.
+        Args:
+            *parts: Which to run, of residuals, retrospective, hindcast, leave_one_out, starts,
+                profiles, terminal, posterior, fishing_effect, initial_depletion and likelihood.
+                By default, all of them.
+            progress: Whether to show progress. By default it is shown in a terminal or notebook.
+            **settings: The keys of [diagnostics], such as `peels=3`.
+
+        Returns:
+            A new fit with the parts' tables, and their verdicts in the table "checklist". If a
+            part meets an optimum that the fit missed, the new fit takes it, and a note says so.
         """
         from kafka_jax.diagnostics.checklist import diagnose
 
@@ -82,10 +112,15 @@ class Fit(Assessment):
         return Fit(**vars(replace(diagnosed, tables={**diagnosed.tables, **kept}))).advise()
 
     def advise(self, **settings: Any) -> "Fit":
-        """This fit with a catch limit, a forecast and a decision table added to its tables.
+        """Advise a catch limit (TAC), and forecast the stock under it.
 
-        Settings are those of [advice], such as `rule="ramp"`. They go on top of those given
-        before, here or in the model file. None restores a default.
+        Args:
+            **settings: The keys of [advice] in docs/advice.md, such as `rule="ramp"`. They go on
+                top of those given before, here or in the model file. None restores a default.
+
+        Returns:
+            A new fit with the tables "advice", "forecast", "decision" and others. Call `diagnose`
+            too, or the advice is unchecked.
         """
         from kafka_jax.advice.advising import advise
         from kafka_jax.advice.futures import Basis
@@ -101,11 +136,16 @@ class Fit(Assessment):
             return _reviewed(advise(self, chosen, Basis(self, members(self)), Remarks()))
 
     def update(self, indices: "str | Path | pd.DataFrame", refit: bool | None = None) -> "Fit":
-        """This fit with its advice corrected by new index values. "update" has the old beside it.
+        """Correct the advice during the season, when new index values come in.
 
-        `indices` is a file, or a table with a column for each index. Each update starts from the
-        fit's own data. The model is fitted again, unless `refit` is false or it is cohort-paper:
-        then only the filter takes the new values in.
+        Args:
+            indices: A file, or a table by year with a column for each index. Each update starts
+                from the fit's own data, so give all the new values.
+            refit: Whether to fit the model again. If false, only the filter takes the new values
+                in. By default it is true, except for cohort-paper.
+
+        Returns:
+            A new fit with new advice. Its table "update" has the old advice beside the new.
         """
         from kafka_jax.advice.updating import update
 
@@ -113,21 +153,43 @@ class Fit(Assessment):
             return _reviewed(update(self, read_indices(indices, setup_of(self).run.data), refit))
 
     def figure(self, name: str, cohort: int | None = None, lang: str = "en") -> "Figure":
-        """One of the report's figures, as a matplotlib object. "cohort" takes a cohort's number."""
+        """Draw one of the report's figures, to show or to change.
+
+        Args:
+            name: Its file's name in a saved fit's figures folder, without ".svg".
+            cohort: The cohort's number, for the particle model's figure "cohort".
+            lang: "en" or "ru".
+
+        Returns:
+            A matplotlib `Figure`.
+        """
         from kafka_jax.basics.language import translator
         from kafka_jax.report.figures import draw
 
         return draw(self, name, translator(lang), cohort)
 
     def check_likelihood(self, particles: int = 20_000) -> "pd.DataFrame":
-        """Each production model's sigma-point log likelihood, beside a particle filter's."""
+        """Check a production model's approximate likelihood against a particle filter's.
+
+        Args:
+            particles: How many the particle filter has, from 10 to 1,000,000.
+
+        Returns:
+            A table with a row for each model: its `sigma_point` and `particle` log likelihoods,
+            and `particle_se`, the standard error of the second.
+        """
         with computing():
             return self.family.check_likelihood(self, particles)
 
     def save(self, folder: str | Path, lang: str = "en") -> list[Path]:
         """Write the tables, settings, fit.nc and the report, in place of any earlier fit there.
 
-        Returns the new names of earlier files that had been edited, and so were kept.
+        Args:
+            folder: Where to write the files of docs/outputs.md.
+            lang: The report's language, "en" or "ru".
+
+        Returns:
+            The new names of earlier files that had been edited, and so were kept.
         """
         return write_folder(Path(folder), self._files(lang))
 
@@ -173,13 +235,28 @@ def fit(
     progress: bool | None = None,
     **engines: dict[str, object],
 ) -> Fit:
-    """Fit a model, given as a name, a model file's path or an object. The data choose otherwise.
+    """Fit a model to a stock's data. For checks and advice, go on to `diagnose` and `advise`.
 
-    `method` is "map", "ga", "nuts" or several of them. Engine settings are named as in a model
-    file: `nuts={"draws": 2000}`. Arguments win over the model file. Progress is shown for ga
-    and nuts in a terminal or notebook, unless `progress` says otherwise.
+    Arguments that you give here win over the model file.
 
-    A fit that fails to converge is returned, with `converged` false and the cause in `warnings`.
+    Args:
+        stock: The data, from `read` or `Stock`.
+        model: A name such as "schaefer", the path of a model file or of SAM's model.cfg, a model
+            object or a `Curve`. By default the data decide, as in docs/choosing.md.
+        method: "map", which is the default, "ga", "nuts", or a list of them.
+        seed: The seed of the random numbers.
+        device: "cpu" or "gpu". By default, JAX's own choice.
+        progress: Whether to show progress. By default it is shown for ga and nuts, in a terminal
+            or notebook.
+        **engines: A dict of settings for each engine, as in docs/engines.md. An example is
+            `nuts={"draws": 2000}`.
+
+    Returns:
+        A `Fit`. One that fails to converge is returned too, with `converged` false and the cause
+        in `warnings`.
+
+    Raises:
+        InputError: If the data or the settings do not allow this fit.
     """
     if not isinstance(stock, Stock):
         raise InputError("fit takes a Stock. Get one from read(path), or build it with Stock(...).")
@@ -230,7 +307,14 @@ def _overridden(
 
 
 def load(folder: str | Path) -> Fit:
-    """A saved fit, from its folder or its fit.nc."""
+    """Read a saved fit, to look at its tables or to advise anew without fitting again.
+
+    Args:
+        folder: The folder that `Fit.save` or the command wrote, or the fit.nc in it.
+
+    Returns:
+        A `Fit`.
+    """
     from kafka_jax.storage.netcdf import from_netcdf
 
     path = Path(folder)

@@ -17,8 +17,15 @@ def density(
 ) -> Density:
     """A model's likelihood, prior and states for one stock, to use in JAX code of your own.
 
-    `model` is a name, a model file's path or an object, as in `fit`. The result is a `Density`,
-    whose posterior is the one that `fit` samples by NUTS. JAX must be set to float64.
+    JAX must be set to float64. There are examples in docs/own-models.md.
+
+    Args:
+        stock: The data, from `read` or `Stock`.
+        model: A name, a model file's path or an object, as in `fit`. An average and the particle
+            model have no likelihood of their own, and are refused.
+
+    Returns:
+        A `Density`, whose posterior is the one that `fit` samples by NUTS.
 
     >>> import jax
     >>> import kafka_jax as kj

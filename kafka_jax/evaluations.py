@@ -28,9 +28,19 @@ def evaluate(
 ) -> pd.DataFrame:
     """Test harvest rules by simulating the stock, its data, their assessment and the fishing.
 
-    `design` is a file, or a dict of the same keys, and `out` is the folder for the results. The
-    table of performance is returned. Run again, it resumes, and a finished run is only read.
-    `scheduler` is a Dask scheduler's address. Without one, `workers` threads run here.
+    Run again, it resumes, and a finished run is only read.
+
+    Args:
+        design: A file with the keys of docs/closed-loop.md, or a dict of the same keys.
+        out: The folder for the results and the report.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        workers: How many threads to run here, if there is no scheduler.
+        device: "cpu" or "gpu". By default, JAX's own choice.
+        lang: The report's language, "en" or "ru".
+        progress: Whether to show progress. By default it is shown in a terminal or notebook.
+
+    Returns:
+        The table of performance: each procedure's risk, catch and other statistics.
 
     >>> design = {"fit": "out", "procedures": {"usual": {"model": "schaefer"}}}
     >>> performance = evaluate(design, "results")  # doctest: +SKIP

@@ -24,10 +24,21 @@ def grid(
     device: str | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Run a grid file, or a dict of the same keys, into a folder, and return its summary.
+    """Test estimators on many simulated stocks, and score them against the truth.
 
-    Run again, it resumes, and a finished grid is only read. `scheduler` is a Dask scheduler's
-    address. Without one, `workers` threads run here: by default one for each core or device.
+    Run again, it resumes, and a finished grid is only read.
+
+    Args:
+        design: A file with the keys of docs/grids.md, or a dict of the same keys.
+        out: The folder for the results and the report.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        workers: How many threads to run here, if there is no scheduler. By default there is one
+            for each core or device.
+        device: "cpu" or "gpu". By default, JAX's own choice.
+        progress: Whether to show progress. By default it is shown in a terminal or notebook.
+
+    Returns:
+        The summary: bias, RMSE and coverage by scenario, estimator, quantity and period.
 
     >>> design = {"replicates": 1000, "estimators": {"usual": {}}}
     >>> summary = grid(design, "results")  # doctest: +SKIP

@@ -14,9 +14,12 @@ from kafka_jax.filters.shapes import observations, stretched
 
 
 class Particles(NamedTuple):
-    """Weighted `points` by year and particle, for the state given the observations up to that year.
+    """What `particle_filter` returns: each year's state, given the observations up to that year.
 
-    `pointwise` is each year's log likelihood, given the years before.
+    Attributes:
+        points: The particles' states, by year and particle.
+        weights: Their weights, by year and particle.
+        pointwise: Each year's log likelihood, given the years before.
     """
 
     points: Array
@@ -25,7 +28,7 @@ class Particles(NamedTuple):
 
     @property
     def log_likelihood(self) -> Array:
-        """Its exponential is an unbiased estimate of the likelihood."""
+        """The sum of `pointwise`. Its exponential is an unbiased estimate of the likelihood."""
         return self.pointwise.sum(axis=-1)
 
 
@@ -38,12 +41,23 @@ def particle_filter(
     inputs: Any = None,
     particles: int = 1000,
 ) -> Particles:
-    """The bootstrap filter, with systematic resampling. Resampling leaves it no useful gradient.
+    """Estimate the states and the likelihood of any model that can be simulated.
 
-    The three functions are written for one particle. `initial(key)` draws the first year's state,
-    and `step(key, state, inputs[t])` the next year's. `log_density(values[t], state, inputs[t])`
-    gives the log density of each of a year's values, and those of missing values are ignored.
-    `values` is by year, or by year and source, and `inputs` has a row for each year.
+    This is the bootstrap filter, with systematic resampling, which leaves it no useful gradient.
+    The three functions are written for one particle.
+
+    Args:
+        key: A JAX random key.
+        initial: `initial(key)` draws the first year's state.
+        step: `step(key, state, inputs[t])` draws the next year's.
+        log_density: `log_density(values[t], state, inputs[t])` gives the log density of each of a
+            year's values. Those of missing values are ignored.
+        values: The observations by year, or by year and source, with NaN where there is none.
+        inputs: Anything else that the functions need, with a row for each year.
+        particles: How many to simulate.
+
+    Returns:
+        `Particles`.
 
     >>> from jax.random import key, normal
     >>> from jax.scipy.stats import norm

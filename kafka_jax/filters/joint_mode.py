@@ -13,12 +13,21 @@ from kafka_jax.filters.state_space import Normal, StateSpace
 
 
 def laplace_smoother(model: StateSpace, params: Any, values: ArrayLike, start: ArrayLike) -> States:
-    """The states' joint mode given all the data, and the likelihood as TMB approximates it.
+    """Estimate the states from all the data, and approximate the likelihood as TMB does.
 
-    The search begins at `start`, which is years by states. Whatever is to be differentiated must
-    reach the model through `params`. It needs float64, and gives a NaN likelihood if it finds no
-    mode. `pointwise` is from the model made linear at the mode, and its first year takes what
-    the later ones leave of the total.
+    It needs float64.
+
+    Args:
+        model: A `StateSpace`.
+        params: What the model's functions are given first. Whatever is to be differentiated must
+            reach the model through this.
+        values: The observations by year, or by year and source, with NaN where there is none.
+        start: Where the search for the states begins, with a row a year and a column a state.
+
+    Returns:
+        `States`, whose mean is the states' joint mode. The likelihood is NaN if no mode is found.
+        `pointwise` is from the model made linear at the mode, and its first year takes what the
+        later ones leave of the total.
     """
     if jnp.result_type(float) != jnp.float64:
         raise InputError(

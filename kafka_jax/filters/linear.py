@@ -16,6 +16,8 @@ from kafka_jax.filters.sigma_point import Moments
 class LinearSystem(NamedTuple):
     """A linear state-space model with normal noise, and independent errors of observation.
 
+    Give it to `kalman_filter` or `kalman_smoother`. Its equations are::
+
         state[t+1]  = transition · state[t] + intercept + noise
         values[t,i] = loading[i] · state[t] + error
 
@@ -35,9 +37,14 @@ class LinearSystem(NamedTuple):
 
 
 def kalman_filter(system: LinearSystem, values: ArrayLike) -> States:
-    """Each year's state given the observations up to that year, and the exact likelihood.
+    """Estimate each year's state from the observations up to that year.
 
-    `values` is by year, or by year and source, with NaN where there is none.
+    Args:
+        system: A `LinearSystem`.
+        values: The observations by year, or by year and source, with NaN where there is none.
+
+    Returns:
+        `States`, with the exact likelihood.
 
     >>> walk = LinearSystem(0, 1, transition=1, process_covariance=1, loading=1, error_variance=1)
     >>> kalman_filter(walk, [2.0, float("nan")]).covariance.tolist()
@@ -47,7 +54,9 @@ def kalman_filter(system: LinearSystem, values: ArrayLike) -> States:
 
 
 def kalman_smoother(system: LinearSystem, values: ArrayLike) -> States:
-    """Each year's state given all the observations. The arguments are those of `kalman_filter`.
+    """Estimate each year's state from all the observations, later ones included.
+
+    The arguments and the result are those of `kalman_filter`.
 
     >>> walk = LinearSystem(0, 1, transition=1, process_covariance=2, loading=1, error_variance=1)
     >>> [round(mean, 3) for mean in kalman_smoother(walk, [float("nan"), 4.0]).mean.tolist()]

@@ -14,6 +14,8 @@ from kafka_jax.filters.shapes import States, first_state, observations, stretche
 class NonlinearSystem(NamedTuple):
     """A state-space model with any dynamics, normal noise and independent errors of observation.
 
+    Give it to `sigma_point_filter` or `sigma_point_smoother`. Its equations are::
+
         state[t+1] = step(state[t], inputs[t]) + noise
         values[t]  = observe(state[t], inputs[t]) + error
 
@@ -33,10 +35,14 @@ class NonlinearSystem(NamedTuple):
 
 
 def sigma_point_filter(system: NonlinearSystem, values: ArrayLike) -> States:
-    """Each year's state given the observations up to that year, by the unscented Kalman filter.
+    """Estimate each year's state from the observations up to it, by the unscented Kalman filter.
 
-    `values` is by year, or by year and source, with NaN where there is none. The states and the
-    likelihood are exact for a linear system, and otherwise approximate.
+    Args:
+        system: A `NonlinearSystem`.
+        values: The observations by year, or by year and source, with NaN where there is none.
+
+    Returns:
+        `States`. They and their likelihood are exact for a linear system, and else approximate.
 
     >>> decay = NonlinearSystem(0.0, 1.0, lambda x, _: x / 2, 1.0, lambda x, _: x, 1.0)
     >>> [round(x, 3) for x in sigma_point_filter(decay, [2.0, float("nan")]).mean.tolist()]
@@ -46,7 +52,9 @@ def sigma_point_filter(system: NonlinearSystem, values: ArrayLike) -> States:
 
 
 def sigma_point_smoother(system: NonlinearSystem, values: ArrayLike) -> States:
-    """Each year's state given all the observations, from the arguments of `sigma_point_filter`.
+    """Estimate each year's state from all the observations, later ones included.
+
+    The arguments and the result are those of `sigma_point_filter`.
 
     >>> walk = NonlinearSystem(0.0, 1.0, lambda x, _: x, 2.0, lambda x, _: x, 1.0)
     >>> [round(x, 3) for x in sigma_point_smoother(walk, [float("nan"), 4.0]).mean.tolist()]

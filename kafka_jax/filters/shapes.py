@@ -10,9 +10,12 @@ from kafka_jax.errors import InputError
 
 
 class States(NamedTuple):
-    """The state in each year. For a scalar state, `covariance` is its variance.
+    """What a filter or a smoother returns: the state in each year, and the likelihood.
 
-    `pointwise` is each year's log likelihood, given the years before.
+    Attributes:
+        mean: The state's estimate, by year.
+        covariance: Its covariance, by year. For a scalar state, this is its variance.
+        pointwise: Each year's log likelihood, given the years before.
     """
 
     mean: Array
@@ -21,6 +24,7 @@ class States(NamedTuple):
 
     @property
     def log_likelihood(self) -> Array:
+        """The log likelihood of all the observations, which is the sum of `pointwise`."""
         return self.pointwise.sum(axis=-1)
 
 

@@ -37,11 +37,15 @@ class Predictions(NamedTuple):
 
 
 class StateSpace(NamedTuple):
-    """A model as functions of any pytree `params`, one year's state, and that year's row number.
+    """A state-space model for `laplace_smoother`, with any dynamics and normal errors.
 
-    Each returns a mean vector and a covariance matrix. `step` gives those of the next year's
-    state, and `observe` those of this year's observations. `initial` gives the first state's from
-    `params` alone; without it, that state has a flat prior.
+    Each of its functions returns a mean vector and a covariance matrix. They take any pytree
+    `params`, one year's state, and that year's row number.
+
+    Args:
+        step: `step(params, state, year)` describes the next year's state.
+        observe: `observe(params, state, year)` describes this year's observations.
+        initial: `initial(params)` describes the first state. Without it, that has a flat prior.
 
     >>> from kafka_jax.filters import laplace_smoother
     >>> walk = StateSpace(

@@ -34,10 +34,16 @@ class Simulation(NamedTuple):
 
 
 def simulate(settings: Simulator | None = None, seed: int = 0) -> Simulation:
-    """One stock from an operating model, Mikheyev's by default.
+    """Simulate a stock whose truth is known, to try a model on.
 
-    `settings` is an `OperatingModel` or a `ProductionOperatingModel`. The result unpacks into the
-    stock, a table of its truth by year, and a model that knows what its assessor would.
+    Args:
+        settings: An `OperatingModel` or a `ProductionOperatingModel`. By default it is the first,
+            which is Mikheyev's.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A named tuple of the `stock`, a table of its `truth` by year, and a `model` that knows
+        what the stock's assessor would.
 
     >>> import kafka_jax as kj
     >>> stock, truth, model = kj.simulate(kj.OperatingModel(reported_fraction=0.5), seed=1)

@@ -18,7 +18,7 @@ class CohortAverage(TableSettings, Ensemble):
     """The weighted average of the two age-structured models.
 
     The arguments are the keys of a model file, and reach both models. `candidate_settings` holds
-    further keys for each, by its name.
+    further keys for each, by its name. See docs/catch-at-age.md.
 
     >>> model = CohortAverage(candidate_settings={"catch-at-age": {"recruitment": "ricker"}})
     >>> [one.name for one in model.members()]

@@ -32,7 +32,7 @@ class CatchAtAge(AgeSettings, SingleModel):
     """A state-space model of numbers and fishing mortality at every age, of SAM's kind.
 
     Every cell of the catch has an error, F follows a random walk, and survival has noise. The
-    arguments are the keys of a model file.
+    arguments are the keys of a model file: see docs/model-file.md and docs/catch-at-age.md.
 
     >>> CatchAtAge(recruitment="beverton-holt", ties={"q": {"IBTS": {3: 0, 4: 0}}}).name
     'catch-at-age'

@@ -41,9 +41,10 @@ from kafka_jax.problem.simulator import (
 class OperatingModel(Simulator):
     """The settings of Mikheyev's simulated stock, for `simulate` and for grids.
 
-    The defaults are the experiment of the slides. Each `_sd` is on the log scale, but for
+    The defaults are the experiment of the author's slides. Each `_sd` is on the log scale, but for
     those of `a50` and `beta`. True natural mortality is `mortality_factor` times that of
-    `survival`. With `baranov`, fishing goes on all year and is no pulse.
+    `survival`. With `baranov`, fishing goes on all year and is no pulse. The arguments are listed
+    in docs/cohort.md and docs/grids.md.
 
     >>> OperatingModel(reported_fraction=0.5, years=30).survival
     0.7

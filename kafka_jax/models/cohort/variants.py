@@ -41,8 +41,10 @@ class CohortSettings(TableSettings, SingleModel):
 class Cohort(CohortSettings):
     """The default model for catch at age: cohort analysis corrected by a Kalman filter.
 
-    Its arguments are the keys of a model file. `misreported_years` lists periods, each [first,
-    last], with a reported fraction of their own; the catch of other years is trusted.
+    Its arguments are the keys of a model file: see docs/model-file.md and docs/cohort.md.
+
+    `misreported_years` lists periods, each [first, last], with a reported fraction of their own.
+    The catch of other years is trusted.
     `tie_old_ages` adds a prior that old ages are fished not far less than those below them.
     `bound_correction` keeps the filter's correction from growing of itself.
 
@@ -132,7 +134,9 @@ class Cohort(CohortSettings):
 
 
 class CohortPaper(CohortSettings):
-    """KAFKA as published.
+    """KAFKA as it was published, for reproducing the paper. For an assessment, use `Cohort`.
+
+    Its arguments are the keys of a model file: see docs/model-file.md and docs/cohort.md.
 
     The last `trend_years` year classes come from a line through the `trend_window` before
     them. `initial_variance` is P₀, and `forecast_catch` the two coming years' catch in numbers.

@@ -38,6 +38,8 @@ class StageOne(NamedTuple):
 class Particle(SelfRunning):
     """Smoothing and prediction of cohorts from tables of abundance and catch at age.
 
+    Its arguments are the keys of a model file, which docs/particle.md lists.
+
     `bandwidth` multiplies Silverman's. `compare_losses` are fitted too, and ranked. The two
     `study_` lists ask for a table of how the result depends on those settings.
 

@@ -20,7 +20,7 @@ class ProductionAverage(ProductionSettings, Ensemble):
     """Several production models, weighted by their skill: the default for catch and an index.
 
     Its arguments are the keys of a model file. `parameters` reach every candidate that has them,
-    and `candidate_parameters` just one.
+    and `candidate_parameters` just one. See docs/model-file.md and docs/production.md.
 
     >>> [one.name for one in ProductionAverage(candidates=["schaefer", "fox"]).members()]
     ['schaefer', 'fox']

@@ -62,12 +62,17 @@ class Growth(ABC):
 
 
 class Curve(Growth):
-    """A surplus production model: next year's biomass is B + production(B, params) − catch.
+    """A production model of your own: next year's biomass is B + production(B, params) − catch.
 
-    `production` is written with jax.numpy, takes one biomass in the data's units, and is zero
-    at K. `params` holds K, r and the curve's own `parameters`, which are given with their
-    default priors as in a model file. They are positive, unless their prior is normal, beta or
-    uniform. A prior for r replaces the usual one.
+    Give it to `fit` as the model, or to `ProductionAverage` as a candidate.
+
+    Args:
+        name: The model's name in tables and reports.
+        production: The year's surplus production. It is written with jax.numpy, takes one biomass
+            in the data's units, and is zero at K. `params` holds K, r and the curve's own.
+        parameters: The curve's own parameters, with their default priors as in a model file.
+            They are positive, unless their prior is normal, beta or uniform. A prior for r
+            replaces the usual one.
 
     >>> gompertz = Curve("gompertz", lambda b, p: p["r"] * b * jnp.log(p["K"] / b))
     """
@@ -209,6 +214,9 @@ _BUILT_IN = tuple(CURVES.values())
 
 def register_curve(curve: Curve) -> None:
     """Make a curve's name known to model files and saved fits, in this Python process.
+
+    Args:
+        curve: A `Curve`, whose name must not be that of a built-in model.
 
     >>> register_curve(Curve("gompertz", lambda b, p: p["r"] * b * jnp.log(p["K"] / b)))
     """

@@ -37,7 +37,8 @@ class ProductionOperatingModel(Simulator):
     The harvest rate rises from nothing to `peak_f` times Fmsy at 60% of the series, and then
     goes to `last_f` times Fmsy. `parameters` sets a curve's own, such as p or M.
 
-    A `peak_catch` makes the catch itself follow that path, whatever the stock.
+    A `peak_catch` makes the catch itself follow that path, whatever the stock. The other arguments
+    are listed in docs/grids.md.
 
     >>> ProductionOperatingModel(curve="fox", initial_depletion=0.4).years
     30

@@ -28,7 +28,8 @@ from kafka_jax.problem.target import Target
 class Production(ProductionSettings, SingleModel):
     """One state-space production model, fitted to the total catch and indices.
 
-    `curve` is a name, such as "fox", or a `Curve`. Other arguments are the keys of a model file.
+    `curve` is a name, such as "fox", or a `Curve`. Other arguments are the keys of a model file:
+    see docs/model-file.md and docs/production.md.
 
     >>> Production(curve="fox", parameters={"r": [0.1, 0.6]}).name
     'fox'

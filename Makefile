@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test studies lint
+.PHONY: demo test studies lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/kafka-jax demo
@@ -18,6 +18,12 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning fails the build, and a broken link or anchor is one. Nothing is fetched to check them.
+docs: $(VENV)/.installed-docs
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs site
+	@echo "Open site/index.html"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

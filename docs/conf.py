@@ -40,7 +40,7 @@ NOT_BUILT_BY_USERS = ("Density", "Fit", "Particles", "States")
 project = html_title = "kafka-jax"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
-smartquotes = False  # It would turn an option's two hyphens into a dash.
+smartquotes_action = "D"  # Dashes only, since a quoted value is to be typed as it is shown.
 highlight_language = "text"
 default_role = "literal"
 autodoc_typehints = "none"
@@ -106,7 +106,15 @@ def complete_docstring(
     lines += [f":param {key}: {one.description}" for key, one in fields.items() if one.description]
 
 
+def shorten_defaults(
+    app: Sphinx, kind: str, name: str, thing: object, options: object, arguments: str, result: str
+) -> tuple[str, str]:
+    """Defaults that are objects, such as empty tables of settings, would only clutter the page."""
+    return arguments and re.sub(r"=(<.*?>|[A-Z]\w+\(.*?\))", "=...", arguments), result
+
+
 def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", complete_page)
     app.connect("autodoc-process-docstring", complete_docstring)
+    app.connect("autodoc-process-signature", shorten_defaults)

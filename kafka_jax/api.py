@@ -175,8 +175,8 @@ class Fit(Assessment):
             particles: How many the particle filter has, from 10 to 1,000,000.
 
         Returns:
-            A table with a row for each model: its `sigma_point` and `particle` log likelihoods,
-            and `particle_se`, the standard error of the second.
+            A table of each model's `sigma_point` and `particle` log likelihoods, with the standard
+            error of the second in `particle_se`.
         """
         with computing():
             return self.family.check_likelihood(self, particles)

@@ -40,7 +40,7 @@ def evaluate(
         progress: Whether to show progress. By default it is shown in a terminal or notebook.
 
     Returns:
-        The table of performance: each procedure's risk, catch and other statistics.
+        A table of each procedure's risk, catch and other statistics.
 
     >>> design = {"fit": "out", "procedures": {"usual": {"model": "schaefer"}}}
     >>> performance = evaluate(design, "results")  # doctest: +SKIP

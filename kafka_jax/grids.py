@@ -38,7 +38,7 @@ def grid(
         progress: Whether to show progress. By default it is shown in a terminal or notebook.
 
     Returns:
-        The summary: bias, RMSE and coverage by scenario, estimator, quantity and period.
+        A table of bias, RMSE and coverage, by scenario, estimator, quantity and period.
 
     >>> design = {"replicates": 1000, "estimators": {"usual": {}}}
     >>> summary = grid(design, "results")  # doctest: +SKIP

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 from kafka_jax.basics.language import catalogue, translator
-from kafka_jax.basics.messages import SLOT, Verbatim, from_json, parsed, said, say, to_json
+from kafka_jax.basics.messages import SLOT, Verbatim, from_json, joined, parsed, said, say, to_json
 from kafka_jax.basics.remarks import listing
 from kafka_jax.errors import InputError
 from kafka_jax.storage.first_format import recognised
@@ -17,9 +17,9 @@ from kafka_jax.storage.first_format import recognised
 PACKAGE = ROOT / "kafka_jax"
 russian = translator("ru")
 
-# Errors, the terminal's text and the simulation studies stay English.
+# Errors, progress and the simulation studies stay English.
 ENGLISH_FILES = (
-    "studies/*", "grids.py", "report/grid*", "report/text.py", "basics/settings.py", "__init__.py",
+    "studies/*", "grids.py", "report/grid*", "basics/settings.py", "__init__.py",
     "basics/progress.py", "data/description.py", "data/quantities.py", "data/estimates.py",
     "cli/__init__.py", "cli/checking.py", "cli/simulating.py", "cli/devices.py",
     "models/catch_at_age/sam.py",
@@ -27,13 +27,13 @@ ENGLISH_FILES = (
 ENGLISH_CALLS = {"InputError", "TableError", "Field", "print", "progress", "filterwarnings"}
 ENGLISH_FUNCTIONS = {"_checked_values"}
 # A key of SVG metadata, and the shape of an array, and the names of types.
-NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States"}
+NOT_MESSAGES = {"Date", "times points ...", "Assessment", "Gallery", "Remarks", "States", "Units"}
 # What a translation may keep in Latin letters, besides names with _ and anything in brackets.
 AS_TYPED = set(
     """AIC AICc WAIC LOO MASE MSY NUTS SAM SHA Bmsy Fmsy Fp Prob R-hat Lowestoft csv cohort
     cohort-paper catch-at-age particle deriso-schnute rate peels starts reach draws method ga nuts
     fbar biomass ssb eggs kind bandwidth particles proposal guided filter grid true maturity
-    rule""".split()  # noqa: SIM905
+    rule units comparison""".split()  # noqa: SIM905
 )
 # A reader's verdict on a column ends a sentence that begins with the file and the column.
 VERDICT = re.compile(r"(is|holds|has|says|numbers|gives) ")
@@ -83,7 +83,11 @@ def identifiers():
             for text in _texts(node):
                 is_sentence = re.fullmatch(r"[^#]* [^#]*\.", text)
                 is_verdict = path.startswith("data/") and VERDICT.match(text)
-                if is_sentence or is_verdict or (has_titles and re.match("[A-Z][a-z]+( |$)", text)):
+                if (
+                    is_sentence
+                    or is_verdict
+                    or (has_titles and re.match("[A-Z][a-z]+(,? |$)", text))
+                ):
                     found.add(parsed(text)[0])
         elif call == "say":
             found |= {parsed(text)[0] for text in _texts(node.args[0])}
@@ -161,6 +165,12 @@ def test_a_message_is_translated_by_its_identifier_and_the_users_text_is_not():
 def test_the_finished_text_of_an_earlier_release_is_recognised(english, expected):
     assert recognised(english) == english
     assert russian(recognised(english)) == expected
+
+
+def test_numbers_get_a_decimal_comma_and_names_do_not():
+    assert russian(say("{} {:.2f}", "v1.2", 0.5)) == "v1.2 0,50"
+    assert russian(joined([0.5, 1.25])) == "0,5; 1,25"
+    assert russian(say("{} {}.", 3, said("fish"))) == "3 экз."
 
 
 def test_an_unknown_language_is_refused():

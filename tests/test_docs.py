@@ -17,6 +17,7 @@ from kafka_jax.storage.model_files import model_file
 from kafka_jax.storage.toml_files import parse_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WORKED = ROOT / "docs" / "worked-assessment.md"
 
 
 def blocks(page):
@@ -26,12 +27,7 @@ def blocks(page):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
-)
-def test_a_pages_examples_run(page, command, simulation, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("KAFKA_JAX_PASSPHRASE", "a test passphrase")
+def run_examples(page, command, simulation):
     for language, name, text in blocks(page):
         if name:
             Path(name).write_text(text, encoding="utf-8")
@@ -42,6 +38,60 @@ def test_a_pages_examples_run(page, command, simulation, tmp_path, monkeypatch):
         for line in re.findall(r"^kafka-jax (?!.*--scheduler)(.*)", text, re.M):
             status, printed = command(*shlex.split(line, comments=True))
             assert status == 0, printed
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != WORKED], ids=lambda page: page.stem
+)
+def test_a_pages_examples_run(page, command, simulation, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KAFKA_JAX_PASSPHRASE", "a test passphrase")
+    run_examples(page, command, simulation)
+
+
+def test_the_worked_assessment_gives_what_its_page_says(command, simulation, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(WORKED, command, simulation)
+    page = " ".join(WORKED.read_text(encoding="utf-8").replace("−", "-").split())
+
+    def says(words, *values):
+        """Each # is a number, which must be right to its last digit, give or take 1%."""
+        found = re.search(re.escape(words).replace(r"\#", r"(-?\d+(?:\.\d+)?)"), page)
+        assert found, words
+        for text, value in zip(found.groups(), values, strict=True):
+            rounding = 0.5 * 10 ** -len(text.partition(".")[2])
+            assert abs(float(text) - value) <= rounding + 0.01 * abs(value), (words, value)
+
+    def names(fit, status):
+        return [row["check"] for row in fit.checks(status)]
+
+    first, short = kj.load("first"), kj.load("short")
+    tables, catch, index = first.tables, first.stock.catch, first.stock.indices["index"]
+    says("| 1967 | # | # | | 1968 | # | # |", catch[1967], index[1967], catch[1968], index[1968])
+    assert f"adds up to {catch.sum():.1f}." in page
+    last = first.states.query("year == 1989").set_index("quantity")[["estimate", "lower", "upper"]]
+    says("# times Bmsy (95% interval # to #)", *last.loc["b_over_bmsy"])
+    says("# times Fmsy (# to #)", *last.loc["f_over_fmsy"])
+
+    assert (names(first, "warn"), names(first, "fail")) == (["Hindcast skill"], [])
+    says("a MASE of #", tables["mase"]["mase"].item())
+    rho = tables["mohns_rho"].set_index("quantity")["rho"]
+    says("rho for B/Bmsy is #", rho["b_over_bmsy"])
+    says("not checked, rho is #", rho["biomass"])
+
+    assert names(short, "fail") == ["Advice from other starts"]
+    own, *others = short.tables["advice_sensitivity"]["tac"]
+    says("its TAC of # thousand", own)
+    says("| 0.3 | # | | 0.5 | # | | 0.9 | # |", *others)
+
+    advice = tables["advice"].iloc[0]
+    assert advice["stock"] > advice["trigger"] and advice["set_by"] == "rule"
+    says("would catch # thousand", tables["catch_options"].set_index("option")["catch"]["fmsy"])
+    says("the #th percentile", advice["percentile"])
+    says("a TAC of # thousand t for #", advice["tac"], advice["year"])
+    says("It is #% less", 100 * (1 - advice["tac"] / catch[1989]))
+    rows = tables["decision"].iloc[[1, 3, 4]][["catch", "p_below_limit_ever"]] * [1, 100]
+    says("| #, the advice | #% | | # | #% | | #, as in 1989 | #% |", *rows.to_numpy().ravel())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -12,6 +12,6 @@ fit = kj.load(sys.argv[1])
 for name in ("summary", "retrospective"):
     drawn = BytesIO()
     fit.figure(name).savefig(drawn, format="png", dpi=110)
-    # A palette makes the file a third of the size.
-    small = Image.open(drawn).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    # A palette makes the file much smaller.
+    small = Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     small.save(Path(__file__).with_name(f"worked-{name}.png"), optimize=True)

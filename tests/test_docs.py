@@ -91,7 +91,9 @@ def test_the_worked_assessment_gives_what_its_page_says(command, simulation, tmp
     says("a TAC of # thousand t for #", advice["tac"], advice["year"])
     says("It is #% less", 100 * (1 - advice["tac"] / catch[1989]))
     rows = tables["decision"].iloc[[1, 3, 4]][["catch", "p_below_limit_ever"]] * [1, 100]
-    says("| #, the advice | #% | | # | #% | | #, as in 1989 | #% |", *rows.to_numpy().ravel())
+    advised, risk, *larger = rows.to_numpy().ravel()
+    says("| #, the advice | Below 1% | | # | #% | | #, as in 1989 | #% |", advised, *larger)
+    assert risk < 1
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from reference_points import EQSIM, beside_eqsim
 from scipy.optimize import brentq, least_squares, minimize_scalar
-from support import albacore
+from support import TITLES, albacore, documented
 from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
@@ -239,6 +239,8 @@ def test_each_catch_option_does_what_it_says(fit):
     at_recent = fit.advise(rule="constant", rate=options.loc["recent", "fishing"], draws=500)
     assert options.loc["recent", "catch"] == pytest.approx(at_recent.tables["advice"]["tac"].item())
     assert options.sort_values("catch")["stock_after"].is_monotonic_decreasing
+    beyond = fit.advise(limit_biomass=1e-6, trigger_biomass=1e12, rate=0.2, draws=500)
+    assert beyond.tables["catch_options"]["catch"].tail(2).isna().all()
 
 
 @pytest.mark.parametrize(
@@ -271,3 +273,6 @@ def test_the_points_are_near_eqsims_whatever_the_seed(shared_data, name):
     gaps = (table[0] / table["eqsim"] - 1).abs()
     assert gaps["fmsy"] < 0.15 and gaps[["fmsy_lower", "fp05"]].max() < 0.1
     np.testing.assert_allclose(table[0], table[1], rtol=0.03)
+    for point, column in (("fmsy", "Fmsy"), ("fmsy_lower", "Its range"), ("fp05", "Fp05")):
+        stated = documented(f"{TITLES[name]}, ours", column)[0]
+        assert table.loc[point, 0] == pytest.approx(stated, abs=0.01)

@@ -47,6 +47,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 add_module_names = False
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 html_theme = "furo"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]

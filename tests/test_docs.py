@@ -144,7 +144,7 @@ def test_the_manual_explains_every_check_under_both_its_names():
         for source in sources
         if re.search(r"\b(judged|Check)\(", source)
         for name in re.findall(r'(?<!")"([A-Z][a-z ]*[a-z])"', source)
-    }
+    } - {"Diagnostics"}  # The title of the line of progress.
     page = (ROOT / "docs" / "diagnostics.md").read_text(encoding="utf-8")
     explained = dict(re.findall(r"^\| \*\*(.*?)\*\*<br>(.*?) \|", page, re.M))
     catalogue = (ROOT / "kafka_jax" / "basics" / "ru.toml").read_text(encoding="utf-8")

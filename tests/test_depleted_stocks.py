@@ -137,10 +137,20 @@ def test_cod_has_two_optima_and_says_so(cod, tmp_path):
     pd.testing.assert_frame_equal(again.tables["decision"], fit.tables["decision"])
 
 
-def test_a_fit_takes_the_optimum_that_its_diagnostics_meet(cod):
-    model = kj.Production(both_regimes=False)
-    missed = kj.fit(cod, model, map={"starts": 1}).advise()
+def test_a_fit_takes_the_optimum_that_its_diagnostics_meet(cod, monkeypatch):
+    def solve_with_a_doubt(*arguments):
+        solution = solve(*arguments)
+        solution.remarks.warn("A doubt about the first optimum.")
+        return solution
+
+    with monkeypatch.context() as patch:
+        patch.setattr("kafka_jax.fitting.job.solve", solve_with_a_doubt)
+        missed = kj.fit(cod, kj.Production(both_regimes=False), map={"starts": 1}).advise()
     mended = missed.diagnose("starts", starts=40)
+    assert set(missed.remarks.warnings) - set(mended.warnings) == {
+        "A doubt about the first optimum."
+    }
+    assert set(missed.notes) < set(mended.notes)
     assert mended.runs[0].statistics["objective"] < missed.runs[0].statistics["objective"] - 0.1
     assert any("the fit took it" in note for note in mended.notes)
     assert verdicts(mended)["Starting values"] != "fail"

@@ -31,7 +31,7 @@ def refit_from(refitter: Refitter, leads: Earlier) -> Assessment | None:
     refit = assess(
         fit.stock, setup_of(fit), earlier=all_leads([optima_of(refitter.members), leads])
     )
-    refit.remarks.extend(fit.remarks)
+    refit.remarks.extend(fit.remarks.about_inputs())
     refit.remarks.note(
         "The diagnostics met an optimum that the search had missed, and the fit took it."
     )

@@ -7,7 +7,6 @@ import where Dask is installed.
 
 import io
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +74,7 @@ def to_netcdf(assessment: Assessment) -> bytes:
             for run in assessment.runs
         ],
         "tables": {name: packer.table(table) for name, table in assessment.tables.items()},
-        "remarks": asdict(assessment.remarks),
+        "remarks": {"notes": assessment.remarks.notes, "warnings": assessment.remarks.warnings},
         "versions": dict(assessment.versions),
     }
     stored = {name: np.concatenate(parts) for name, parts in packer.parts.items()}

@@ -136,17 +136,27 @@ def test_numpyros_nuts_gives_the_fits_posterior():
     np.testing.assert_allclose(again["biomass"], draws["biomass"])
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [autoguide.AutoMultivariateNormal, pytest.param(autoguide.AutoDelta, marks=pytest.mark.study)],
-)
-def test_svi_comes_near_the_fit(kind):
-    density = kj.density(albacore(), "schaefer")
+def medians_by_svi(density, kind):
     guide = kind(density.numpyro_model)
     slowing = numpyro.optim.Adam(lambda step: 0.05 * 0.9985**step)
     svi = SVI(density.numpyro_model, guide, slowing, Trace_ELBO())
     found = guide.median(svi.run(jax.random.key(0), 3000, progress_bar=False).params)
-    found = {name: found[name] for name in density.start}
+    return {name: found[name] for name in density.start}
+
+
+def test_svi_comes_near_the_posterior():
+    """The posterior is skewed, so a normal guide is held to a fifth of each interval."""
+    found = medians_by_svi(kj.density(albacore(), "schaefer"), autoguide.AutoMultivariateNormal)
+    fit = kj.fit(albacore(), "schaefer", "nuts")
+    for name, value in found.items():
+        row = parameter(fit, name)
+        assert abs(np.log(value / row["estimate"])) < np.log(row["upper"] / row["lower"]) / 5, name
+
+
+@pytest.mark.study
+def test_svi_with_a_point_for_its_guide_comes_near_the_mode():
+    density = kj.density(albacore(), "schaefer")
+    found = medians_by_svi(density, autoguide.AutoDelta)
     expected = parameter(kj.fit(albacore(), "schaefer"), "msy")["estimate"]
     assert float(density.derived(found)["msy"]) == near(expected, rel=0.05)
 

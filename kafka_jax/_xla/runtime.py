@@ -79,18 +79,34 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
+def _with_our_settings(function: Callable[..., _Out]) -> Callable[..., _Out]:
+    """JAX's settings belong to a thread, so another thread is given this one's."""
+    device = jax.default_device.value
+
+    def call(*arguments: object) -> _Out:
+        with jax.enable_x64(True), jax.default_device(device):
+            result: _Out = jax.block_until_ready(function(*arguments))
+        return result
+
+    return call
+
+
 def in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
-    """`map` on every core. JAX's settings belong to a thread, so each gets the caller's."""
-    device, items = jax.default_device.value, list(items)
+    """`map` on every core."""
+    items = list(items)
     if len(items) == 1:
         return [function(items[0])]
-
-    def call(item: _In) -> _Out:
-        with jax.enable_x64(True), jax.default_device(device):
-            return jax.block_until_ready(function(item))
-
     pool = ThreadPoolExecutor(cores())
     try:
-        return list(pool.map(call, items))
+        return list(pool.map(_with_our_settings(function), items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do this in another thread while the block runs. Its error is raised after the block."""
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(_with_our_settings(work))
+        yield
+        done.result()

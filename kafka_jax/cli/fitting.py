@@ -1,10 +1,11 @@
 """The fit command: from files to a folder of results."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 from kafka_jax import api
-from kafka_jax._xla.runtime import computing
+from kafka_jax._xla.runtime import computing, meanwhile
 from kafka_jax.basics.language import translator
 from kafka_jax.basics.messages import say
 from kafka_jax.basics.progress import Progress, as_part, progress_display
@@ -41,7 +42,8 @@ def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
     translator(request.language)
     check_writable(request.out, _ALWAYS_WRITTEN)
     with computing(request.device):
-        fit = api.fit(stock, file, request.methods or None, seed=request.seed, progress=True)
+        with meanwhile(_import_for_saving):
+            fit = api.fit(stock, file, request.methods or None, seed=request.seed, progress=True)
         if fit.converged:
             print(first_estimate(fit, request.language), end="\n\n", flush=True)
         with progress_display(True) as display:
@@ -52,6 +54,12 @@ def fit_files(data: Path, model: str | None, request: Request) -> api.Fit:
     if refusal:
         raise InputError(f"{file.place}: {refusal} The fit itself is saved.")
     return fit
+
+
+def _import_for_saving() -> None:
+    """The fit leaves Python idle while it compiles, and imports none of these itself."""
+    for name in ("matplotlib.figure", "matplotlib.backends.backend_svg", "xlsxwriter"):
+        import_module(name)
 
 
 def _reviewed(fit: api.Fit, request: Request, display: Progress) -> tuple[api.Fit, str | None]:

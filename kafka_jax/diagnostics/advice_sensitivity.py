@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from kafka_jax._xla.runtime import in_threads
 from kafka_jax.advice.catch_limit import catch_limit
 from kafka_jax.advice.futures import Basis, Futures
 from kafka_jax.basics.messages import joined, said, say
@@ -84,12 +85,9 @@ def outcome_table(outcomes: Mapping[str, Outcome], change: str) -> pd.DataFrame:
 def without_each_index(refitter: Refitter, settings: AdviceSettings) -> Findings:
     names = list(dict.fromkeys(refitter.problem.indices.names))
     masks = [Mask(without=name) for name in names]
-    whole = outcome_of(refitter.whole(), None, settings)
-    outcomes = {
-        name: outcome
-        for name, mask, refit in zip(names, masks, refitter.each(masks), strict=True)
-        if (outcome := outcome_of(refit, mask, settings))
-    }
+    cases = zip([refitter.whole(), *refitter.each(masks)], [None, *masks], strict=True)
+    whole, *others = in_threads(lambda case: outcome_of(*case, settings), cases)
+    outcomes = {name: outcome for name, outcome in zip(names, others, strict=True) if outcome}
     if whole is None or not outcomes:  # The check of the refits themselves says why.
         return Findings({}, [])
     moved = [name for name, outcome in outcomes.items() if outcome.differs_from(whole)]

@@ -43,7 +43,8 @@ _VECTOR_OPTIONS: dict[str, Any] = {
 
 # "whole" is "sequential" for a program whose steps are tiny however large its arguments, and
 # "in parts" for one that is too long to be one function however small they are.
-Style = Literal["ordinary", "sequential", "vectorised", "whole", "in parts"]
+# "vectorised parts" is that, for steps on hundreds of numbers.
+Style = Literal["ordinary", "sequential", "vectorised", "whole", "in parts", "vectorised parts"]
 
 # With more numbers than this in its first argument, a program's steps are no longer tiny.
 _SMALL = 5000
@@ -67,11 +68,12 @@ def _is_known(name: str, value: Any) -> bool:
 def _options(style: Style) -> dict[str, Any]:
     if current_device().platform != "cpu":
         return {}
-    wanted = _CPU_OPTIONS | (_VECTOR_OPTIONS if style == "vectorised" else {})
+    is_wide = style in ("vectorised", "vectorised parts")
+    wanted = _CPU_OPTIONS | (_VECTOR_OPTIONS if is_wide else {})
     options = {name: value for name, value in wanted.items() if _is_known(name, value)}
     # Sharing small steps among threads costs more than it gains, and one function cannot.
     passes = [] if style == "ordinary" else ["cpu-parallel-task-assigner"]
-    if style == "vectorised":
+    if is_wide:
         # A sum that is split into a tree is no longer fused with its terms.
         passes.append("tree_reduction_rewriter")
     return options | ({"xla_disable_hlo_passes": ",".join(passes)} if passes else {})

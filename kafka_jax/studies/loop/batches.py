@@ -66,6 +66,8 @@ def _fit_block(
 
 _fit_as_one = compiled(_fit_block, ["together"], "whole")
 _fit_in_parts = compiled(_fit_block, ["together"], "in parts")
+# A search for the states works on all the years at once.
+_fit_with_states = compiled(_fit_block, ["together"], "vectorised parts")
 
 
 # Apart from the fit, because as one native function the two take ten times as long to compile.
@@ -105,7 +107,8 @@ def assess_rows(
     template: Template, advisers: Sequence[Adviser], rows: Rows
 ) -> tuple[Advised, np.ndarray]:
     target, parts = template.target, []
-    fit = _fit_in_parts if is_long(target) else _fit_as_one
+    long_fit = _fit_with_states if target.searches else _fit_in_parts
+    fit = long_fit if is_long(target) else _fit_as_one
     for own in np.split(np.arange(len(rows.point)), range(_BLOCK, len(rows.point), _BLOCK)):
         block = jax.tree.map(itemgetter(np.resize(own, _BLOCK)), rows)
         near, offset = fit(template, advisers[0], block, len(own), not in_turn())

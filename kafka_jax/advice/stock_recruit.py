@@ -22,6 +22,7 @@ ENOUGH_PAIRS = 15
 
 _FEWEST_PAIRS = 5
 _WIDTHS_TRIED = 1000
+_RESAMPLES_AT_ONCE = 64
 # Each kind's least width, in smallest stocks, and its largest, in largest stocks. Beyond them the
 # data cannot tell one width from another, and the curve would promise what has never been seen.
 _WIDTH_BOUNDS = ((1.0, 1.0), (0.1, 2.0), (1.0, 2.0))
@@ -56,22 +57,32 @@ def fit_curves(pairs: pd.DataFrame, name: str, resamples: int, seed: int) -> Cur
     widths = np.geomspace(ends[:, 0], ends[:, 1], _WIDTHS_TRIED, axis=1).ravel()
     kinds = np.repeat(allowed, _WIDTHS_TRIED)
     misses = logs[:, None] - np.log(shape(kinds, stock[:, None] / widths))
-    heights = shares @ misses
-    variances = shares @ misses**2 - heights**2
-    best, rows = variances.argmin(axis=1), np.arange(resamples)
+    best = _least_varying(shares, misses)
+    heights = np.sum(shares * misses[:, best].T, axis=1)
+    variances = np.sum(shares * (misses[:, best] - heights).T ** 2, axis=1)
 
     residuals = misses[:, best] - misses[:, best].mean(axis=0)
     follows = np.flatnonzero(np.diff(used["year"]) == 1)
     lagged = np.sum(residuals[follows] * residuals[follows + 1], axis=0) / max(len(follows), 1)
     draws = Recruitment(
         kinds[best],
-        np.exp(heights[rows, best]),
+        np.exp(heights),
         widths[best],
-        sd=np.sqrt(variances[rows, best].clip(0)),
+        sd=np.sqrt(variances),
         autocorrelation=np.clip(lagged / residuals.var(axis=0).clip(1e-12), -0.95, 0.95),
     )
     place = best % _WIDTHS_TRIED
     return Curves(name, pairs, draws, 1 * (place == _WIDTHS_TRIED - 1) - (place == 0))
+
+
+def _least_varying(shares: np.ndarray, misses: np.ndarray) -> np.ndarray:
+    """For each resample, the column of misses with the least variance.
+
+    A few resamples are taken at a time, so that their table stays in the processor's cache.
+    """
+    squares = misses**2
+    blocks = np.array_split(shares, -(-len(shares) // _RESAMPLES_AT_ONCE))
+    return np.concatenate([(own @ squares - (own @ misses) ** 2).argmin(axis=1) for own in blocks])
 
 
 def curves_for(fit: Assessment, problem: Problem, settings: AdviceSettings) -> Curves | None:

@@ -167,7 +167,7 @@ def plates(assessment: Assessment) -> list[Plate]:
     held = {
         name
         for name, table in assessment.tables.items()
-        if (method in set(table["method"]) if "method" in table else len(table))
+        if (table["method"].eq(method).any() if "method" in table else len(table))
     }
     shown = [
         plate

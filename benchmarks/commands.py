@@ -5,6 +5,7 @@ python benchmarks/commands.py [DATA ...]
 A floor is the time that Python takes to import JAX, pandas and matplotlib, measured in the same
 run."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -13,7 +14,8 @@ import tempfile
 import time
 from pathlib import Path
 
-ALBACORE = Path(__file__).parent.parent.resolve() / "kafka_jax" / "examples" / "albacore.csv"
+PACKAGE = Path(__file__).parent.parent.resolve() / "kafka_jax"
+ALBACORE = PACKAGE / "examples" / "albacore.csv"
 FLOOR = ["-c", "import jax.numpy, pandas, matplotlib.figure; jax.numpy.zeros(1)"]
 
 
@@ -25,6 +27,7 @@ def seconds(folder: str, *arguments: object) -> float:
 
 
 def main(*data: str) -> None:
+    compileall.compile_dir(PACKAGE, quiet=1)  # As pip does when it installs the package.
     commands = [
         *(["fit", Path(path).resolve()] for path in data),
         ["fit", ALBACORE, "--model", "schaefer"],

@@ -9,6 +9,7 @@ from scipy.stats import pearsonr
 from support import CASES, ROOT, albacore, changed, series, with_settings
 
 import kafka_jax as kj
+from kafka_jax.advice.catch_limit import largest
 from kafka_jax.advice.limit import limit_years, recruits_rise_with_stock
 from kafka_jax.basics.remarks import Remarks
 from kafka_jax.fitting.restoring import Member
@@ -304,3 +305,8 @@ def test_depleted_stocks_are_spared_and_most_healthy_ones_pass(model):
     assert min(found["below_limit"], found["healthy"]) >= 10
     assert found["and_unflagged"] <= 0.1
     assert found["provisional_if_fished"] < 0.5
+
+
+def test_the_largest_allowed_catch_takes_a_plain_true_or_false():
+    assert largest(lambda catch: bool(catch <= 20), np.float64(10)) == 10
+    assert largest(lambda catch: bool(catch <= 3), np.float64(10)) == pytest.approx(3, rel=1e-3)

@@ -82,4 +82,4 @@ def largest(is_allowed: Callable[[AnyArray], AnyArray], most: AnyArray) -> AnyAr
         ends = xp.stack([0 * most, most])
         return when(is_allowed(ends[0]), lambda: repeat(_HALVINGS, halve, ends)[0], ends[0])
 
-    return when(~is_allowed(most), search, most)
+    return when(xp.logical_not(is_allowed(most)), search, most)

@@ -11,6 +11,7 @@ from support import ROOT, albacore
 from surveyed_stock import surveyed_stock
 
 import kafka_jax as kj
+from kafka_jax.report.loop_page import verdicts
 from kafka_jax.studies.loop.design import read_loop
 from kafka_jax.studies.loop.noise import noise_for
 from kafka_jax.studies.loop.performance import best, scores
@@ -245,6 +246,19 @@ def test_statistics_by_hand():
     assert found.loc[("all", "prob1"), "se"] == pytest.approx(
         np.std([0.5, 0.25, 0.25, 0]) / 2, rel=0.2
     )
+
+
+@pytest.mark.parametrize(("count", "is_doubted"), [(50, True), (200, False)])
+def test_a_risk_of_zero_is_not_certain(count, is_doubted):
+    ones = np.ones((count, 4))
+    columns = dict.fromkeys(["limit_biomass", "catch", "tac", "fishing", "assessed"], ones)
+    columns |= {"stock": 2 * ones, "estimate": 2 * ones, "failed": 0 * ones}
+    found = pd.DataFrame(scores(columns)).assign(procedure="p")
+    chosen = best(found, [], [])
+    exact_upper_end = 1 - 0.05 ** (1 / count)
+    np.testing.assert_allclose(2 * chosen["prob3_se"], exact_upper_end, rtol=0.05)
+    (verdict,) = verdicts({"best": chosen, "performance": found}, [], [])
+    assert ("More replicates" in verdict) == is_doubted
 
 
 @pytest.mark.parametrize(

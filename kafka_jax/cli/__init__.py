@@ -199,14 +199,11 @@ def evaluate(
     lang: Language = "en",
 ) -> None:
     """Test harvest rules with the assessment in the loop. Run it again to resume."""
-    from kafka_jax.basics.language import translator
+    from kafka_jax.cli.evaluating import print_verdicts
     from kafka_jax.evaluations import evaluated
 
     verdicts = evaluated(file, out, scheduler, workers, device, lang, progress=True)[1]
-    print(*map(translator(lang), verdicts), sep="\n")
-    print(
-        f"\nAll figures are in {out / 'performance.csv'}, and the report is {out / 'report.html'}"
-    )
+    print_verdicts(verdicts, out, lang)
 
 
 @app.command()

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from kafka_jax.advice.long_run import ACCEPTED_RISK
 from kafka_jax.basics.language import Translate, translator
 from kafka_jax.basics.messages import joined, said, say
 from kafka_jax.basics.remarks import number
@@ -90,6 +91,8 @@ def verdicts(
             verdict = say("The highest precautionary catch is at {}.", chosen)
         else:
             verdict = say("No setting is precautionary. The safest is {}.", chosen)
+        if abs(row["prob3"] - ACCEPTED_RISK) < 2 * row["prob3_se"]:
+            figures = say("{} More replicates are needed to tell that risk from 5%.", figures)
         sentences.append(say("{}: {} {}", name, verdict, figures))
     failed = tables["performance"].query("statistic == 'failed' and period == 'all'")
     for name, share in failed.groupby("procedure", sort=False)["value"].max().items():

@@ -19,6 +19,7 @@ Columns = Mapping[str, np.ndarray]
 
 _RESAMPLES = 100
 _SHOWN_PATHS = 3
+_RISKS = ("prob1", "prob3")
 _COLUMNS = ("stock", "limit_biomass", "catch", "tac", "fishing", "estimate", "assessed", "failed")
 
 # Each takes arrays by replicate and year.
@@ -61,6 +62,9 @@ def scores(columns: Columns) -> list[dict[str, Any]]:
                 else np.nan * np.array(resampled[0])
             )
             for name, value, error in zip(STATISTICS, resampled[0], errors, strict=True):
+                if name in _RISKS and value in (0, 1) and count > 1:
+                    # Resampling sees no doubt here, yet a risk of 3 / count could have given this.
+                    error = 1.5 / count
                 rows.append({"period": period, "statistic": name, "value": value, "se": error})
     return rows
 

@@ -43,6 +43,9 @@ HERE = Path(__file__).parent.resolve()
 ALBACORE = HERE.parent / "kafka_jax" / "examples" / "albacore.csv"
 MEYER_MILLAR = HERE.parent / "models" / "albacore-meyer-millar.toml"
 BATCH = 1000
+NUMPYS_MODEL = kj.Production(
+    parameters={"initial_depletion": {"prior": "lognormal", "median": 0.9, "sd": 0.25}}
+)
 
 
 class Timing(NamedTuple):
@@ -180,7 +183,7 @@ def statsmodels(_: Path, __: argparse.Namespace) -> Iterator[Timing]:
 
 
 def schaefer_in_numpy(working: np.ndarray, stock: kj.Stock) -> np.ndarray:
-    """Our default Schaefer objective, for a population of columns, in plain NumPy."""
+    """The objective of `NUMPYS_MODEL`, for a population of columns, in plain NumPy."""
     catch, log_index = stock.catch.to_numpy(), np.log(stock.indices.to_numpy()[:, 0])
     unfished = 10 * catch.max()
     medians = [unfished, 0.3, 0.9, 0.07, np.exp(log_index).mean() / (0.6 * unfished), 0.15]
@@ -204,7 +207,7 @@ def schaefer_in_numpy(working: np.ndarray, stock: kj.Stock) -> np.ndarray:
 def scipy(_: Path, __: argparse.Namespace) -> Iterator[Timing]:
     """The same objective, box and first population. Each stops when it has gathered."""
     stock, settings = kj.read(ALBACORE), GaSettings()
-    target = kj.Production().prepare(stock).target
+    target = NUMPYS_MODEL.prepare(stock).target
     start, spread = target.space.start[:, None], target.space.spread[:, None]
     ours, found = cpu_seconds(lambda: evolve(target, settings, 0, silent).last.scores.min(), 101)
     first = 2 * np.random.default_rng(0).normal(size=(64, len(start)))
